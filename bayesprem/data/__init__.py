@@ -1,0 +1,1 @@
+"""Claims experience, and reading and writing the files it lives in."""

@@ -1,0 +1,1 @@
+"""Loss distributions, and the engines that compute them."""

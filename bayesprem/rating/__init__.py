@@ -1,0 +1,1 @@
+"""Pricing across many risks and many priors."""
