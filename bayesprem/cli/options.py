@@ -1,0 +1,228 @@
+"""The options that commands share.
+
+A command asks for a group by annotating one parameter with it, and is handed it filled in::
+
+    def command(data: Data, reading: Reading, output: Output, seed: int = 1) -> None:
+        output.check(inputs=[data, reading.claims])
+        experience = reading.load(data)
+        document = Document("Premium", seed=seed)
+        document.add_data(experience, data)
+        output.show(document)
+
+``Annotated[Reading, Without("factors")]`` leaves options out, and a command's own parameter
+takes the place of a shared one with the same name.
+"""
+
+import dataclasses
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
+
+import typer
+
+from bayesprem.cli.running import current, say, working
+from bayesprem.data.wording import listing, option
+from bayesprem.errors import InputError
+from bayesprem.files import FilePath, writable
+
+if TYPE_CHECKING:
+    from bayesprem.data.experience import Experience
+    from bayesprem.report.document import Document
+
+Data = Annotated[
+    str, typer.Argument(help="A CSV, TSV, xlsx or Parquet file, or a bundled data set's name.")
+]
+_LONGEST_RANGE = 10_000
+
+
+def _column(text: str, *flags: str, metavar: str = "COLUMN") -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="What the data are")
+
+
+def _format(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="If the file is ambiguous")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of `bayesprem.read`, as options."""
+
+    counts: Annotated[list[str] | None, _column("Claims in each row. Twice for pairs.")] = None
+    exposure: Annotated[str | None, _column("Each row's volume, such as years insured.")] = None
+    risk: Annotated[str | None, _column("The policy or class.")] = None
+    period: Annotated[str | None, _column("The year, quarter or date.")] = None
+    totals: Annotated[str | None, _column("Each row's total loss.")] = None
+    ratios: Annotated[str | None, _column("Each row's loss per unit of exposure.")] = None
+    amounts: Annotated[str | None, _column("Single claims, one a row.")] = None
+    factors: Annotated[list[str] | None, _column("A rating factor. Repeatable.", "--factor")] = None
+    policies: Annotated[str | None, _column("In a frequency table, policies by class.")] = None
+    claims: Annotated[
+        str | None, _column("A second file, one row a claim, holding the amounts.", metavar="FILE")
+    ] = None
+    threshold: Annotated[
+        float | None, _column("The smallest claim that was recorded.", metavar="AMOUNT")
+    ] = None
+    periods: Annotated[
+        str | None,
+        _column("The periods that a claims file covers: 11, 1980..1990 or a list.", metavar="TEXT"),
+    ] = None
+    where: Annotated[
+        list[str] | None, _column("Only rows with this value. Repeatable.", metavar="COLUMN=VALUE")
+    ] = None
+    decimal: Annotated[str | None, _format("The decimal mark: '.' or ','.", "MARK")] = None
+    delimiter: Annotated[str | None, _format("What parts columns: ';', 'tab', ...", "MARK")] = None
+    encoding: Annotated[str | None, _format("Such as cp1252 or utf-16.", "NAME")] = None
+    dates: Annotated[str | None, _format("How to read 01/02/2024: dmy or mdy.", "ORDER")] = None
+    sheet: Annotated[str | None, _format("The sheet of a workbook.", "NAME")] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """The options that were given, as `bayesprem.read` takes them."""
+        given = {name: value for name, value in vars(self).items() if value not in (None, [])}
+        if self.counts:
+            given["counts"] = self.counts[0] if len(self.counts) == 1 else tuple(self.counts)
+        if self.where:
+            given["where"] = _conditions(self.where)
+        if self.periods is not None:
+            given["periods"] = _periods(self.periods)
+        return given
+
+    def without(self, *names: str) -> "Reading":
+        """The same options less some, for a second file that lacks those columns."""
+        return dataclasses.replace(self, **dict.fromkeys(names))
+
+    def load(self, source: str) -> "Experience":
+        """Read a file or, if there is none of that name, a bundled data set."""
+        from bayesprem import datasets
+
+        keywords, path = self.keywords(), Path(source).expanduser()
+        if not path.is_file() and source in datasets.names():
+            if keywords:
+                raise InputError(
+                    f"{source} is a bundled data set, whose columns are known. "
+                    f"Leave out {', '.join(map(option, keywords))}."
+                )
+            return datasets.load(source)
+        if not path.exists() and not path.suffix:
+            raise InputError(
+                f"There is no file or bundled data set {source!r}. "
+                f"The bundled ones are {listing(datasets.names())}."
+            )
+        from bayesprem.data.reading import read
+
+        with working(f"Reading {source}"):
+            return read(source, **keywords)
+
+
+def _conditions(texts: list[str]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for text in texts:
+        column, equals, value = text.partition("=")
+        if not equals or not column.strip():
+            raise InputError(f"--where takes COLUMN=VALUE, such as Year=2024, got {text!r}.")
+        conditions.setdefault(column.strip(), []).append(value.strip())
+    return conditions
+
+
+def _periods(text: str) -> int | list[Any]:
+    if re.fullmatch(r"\s*\d{1,9}\s*", text):
+        return int(text)
+    periods: list[Any] = []
+    for part in filter(None, map(str.strip, text.split(","))):
+        if ends := re.fullmatch(r"(\d{1,9})\.\.(\d{1,9})", part) or re.fullmatch(
+            r"(\d{4})[-–:](\d{4})", part
+        ):
+            first, last = int(ends[1]), int(ends[2])
+            if not 0 <= last - first < _LONGEST_RANGE:
+                raise InputError(f"--periods {part} must run upwards, like 1980..1990.")
+            periods.extend(range(first, last + 1))
+        else:
+            periods.append(part)
+    return periods
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where a command's document goes."""
+
+    json: Annotated[
+        bool, typer.Option("--json", help="Print JSON, not tables.", rich_help_panel="Output")
+    ] = False
+    report: Annotated[
+        str | None,
+        typer.Option(
+            help="Also write one self-contained HTML page.",
+            metavar="FILE.html",
+            rich_help_panel="Output",
+        ),
+    ] = None
+
+    def check(
+        self, inputs: Iterable[FilePath | None], outputs: Iterable[FilePath | None] = ()
+    ) -> None:
+        """Before the work: the report and the other ``outputs`` can be written, over no input."""
+        sources = list(inputs)
+        targets = [writable(path, sources) for path in (self.report, *outputs) if path is not None]
+        places = [target.resolve() for target in targets]
+        for target, place in zip(targets, places, strict=True):
+            if places.count(place) > 1:
+                raise InputError(f"Two outputs are both named {target}. Give each its own name.")
+        if self.report is not None and targets[0].suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report writes a web page, so {self.report} must end in .html.")
+
+    def show(self, document: "Document") -> None:
+        """Write the report if one was asked for, then print the tables or the JSON."""
+        run = current.get()
+        document.warnings, document.command = run.warnings, run.command
+        if self.report is not None:
+            from bayesprem.report.html import write_html
+
+            with working(f"Writing {self.report}"):
+                write_html(document, self.report)
+            say(f"Wrote {self.report}")
+        if self.json:
+            print(document.to_json(), file=run.results, flush=True)
+        else:
+            from bayesprem.report.terminal import print_document
+
+            print_document(document, run.results)
+
+
+class Without:
+    """In ``Annotated[Reading, Without("factors")]``: options that a command has no use for."""
+
+    def __init__(self, *names: str) -> None:
+        self.names = names
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """``command`` with each group spread into its options, which is what Typer reads."""
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters, shared = [], []
+    groups: dict[str, tuple[type, list[str]]] = {}
+    for name, parameter in own.items():
+        hint = parameter.annotation
+        group, *extras = get_args(hint) if get_origin(hint) is Annotated else (hint,)
+        if not (isinstance(group, type) and dataclasses.is_dataclass(group)):
+            parameters.append(parameter)
+            continue
+        omitted = {*own, *(n for e in extras if isinstance(e, Without) for n in e.names)}
+        fields = inspect.signature(group, eval_str=True).parameters
+        groups[name] = group, [field for field in fields if field not in omitted]
+        shared += [fields[field] for field in groups[name][1]]
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> None:
+        filled = {
+            name: group(**{field: arguments.pop(field) for field in fields})
+            for name, (group, fields) in groups.items()
+        }
+        command(**arguments, **filled)
+
+    spread = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters + shared]
+    gathered.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {p.name: p.annotation for p in spread}
+    return gathered

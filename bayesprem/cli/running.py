@@ -1,0 +1,109 @@
+"""What happens around every command: its two streams, its warnings, and how it ends."""
+
+import functools
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TextIO
+
+import typer
+
+from bayesprem.data.wording import on_command_line
+from bayesprem.errors import InputError
+from bayesprem.report.formatting import printable
+
+BAD_INPUT, INTERRUPTED, CLOSED_PIPE, TERMINATED = 2, 130, 141, 143
+
+
+@dataclass
+class Run:
+    """The real standard output, which only results reach, and the warnings so far."""
+
+    results: TextIO
+    command: str
+    warnings: list[tuple[str, str]] = field(default_factory=list)
+
+    def record(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        warning = (category.__name__, str(message).strip())
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+            say(f"Warning: {warning[1]}")
+
+
+current: ContextVar[Run] = ContextVar("current")
+
+
+def say(message: str) -> None:
+    """A line of progress, on standard error."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def working(message: str) -> Iterator[None]:
+    """A spinner while the block runs, if a person is watching."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    with Console(stderr=True).status(Text(printable(message))):
+        yield
+
+
+@contextmanager
+def _orderly_termination() -> Iterator[None]:
+    """Unwind on SIGTERM, so that drafts of output files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _was_interrupted(error: BaseException | None) -> bool:
+    # Compiled libraries wrap a Ctrl-C in errors of their own.
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
+def guarded(command: Callable[..., None], typed: str) -> Callable[..., None]:
+    """``command``, ending in a status and a message. ``typed`` is the whole command line."""
+
+    @functools.wraps(command)
+    def run_command(**arguments: Any) -> None:
+        run = Run(sys.stdout, typed)
+        run_token, wording_token = current.set(run), on_command_line.set(True)
+        try:
+            # Samplers draw their progress bars on standard output, which would spoil the JSON.
+            with _orderly_termination(), redirect_stdout(sys.stderr), warnings.catch_warnings():
+                warnings.showwarning = run.record
+                command(**arguments)
+            run.results.flush()
+        except BrokenPipeError:
+            # Python flushes once more as it exits, and would complain then.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), run.results.fileno())
+            raise typer.Exit(CLOSED_PIPE) from None
+        except (KeyboardInterrupt, Exception) as error:
+            if _was_interrupted(error):
+                say("Interrupted.")
+                raise typer.Exit(INTERRUPTED) from None
+            if isinstance(error, InputError):
+                say(f"Error: {error}")
+                raise typer.Exit(BAD_INPUT) from None
+            raise
+        finally:
+            current.reset(run_token)
+            on_command_line.reset(wording_token)
+
+    return run_command

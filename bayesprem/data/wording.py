@@ -1,0 +1,32 @@
+"""Naming an argument as its user typed it: a keyword in Python, an option on the command line."""
+
+from collections.abc import Iterable
+from contextvars import ContextVar
+
+on_command_line = ContextVar("on_command_line", default=False)
+
+
+def option(name: str, value: object = None) -> str:
+    """``decimal=','`` in Python, and ``--decimal ','`` on the command line."""
+    if not on_command_line.get():
+        return f"{name}=" if value is None else f"{name}={value!r}"
+    flag = "--factor" if name == "factors" else f"--{name.replace('_', '-')}"
+    if isinstance(value, dict):
+        return " ".join(f"{flag} '{key}={wanted}'" for key, wanted in value.items())
+    return flag if value is None else f"{flag} {value!r}"
+
+
+def listing(values: Iterable[object], most: int = 30) -> str:
+    """The first few values, quoted, and how many more there are."""
+    every = list(values)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(map(quoted, every[:most])) + more
+
+
+def quoted(value: object) -> str:
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def counted(n: int, one: str, many: str | None = None) -> str:
+    return f"{n:,} {one if n == 1 else many or one + 's'}"
