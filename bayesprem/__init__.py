@@ -14,38 +14,82 @@ from bayesprem.errors import (
 )
 
 if TYPE_CHECKING:
-    from bayesprem import datasets, distributions, frequency, principles, priors, severity
+    from bayesprem import (
+        datasets,
+        distributions,
+        frequency,
+        principles,
+        priors,
+        severity,
+        two_streams,
+    )
+    from bayesprem.compound import Compound
     from bayesprem.data.experience import Experience
+    from bayesprem.data.reading import read
+    from bayesprem.inference.comparison import compare
+    from bayesprem.inference.goodness import goodness_of_fit
+    from bayesprem.inference.storage import load
+    from bayesprem.rating.backtest import backtest
+    from bayesprem.rating.calibration import calibrate
+    from bayesprem.rating.elicitation import elicit
+    from bayesprem.rating.path import premium_path
+    from bayesprem.rating.robustness import premium_bounds
+    from bayesprem.rating.tariff import Tariff
+    from bayesprem.risk_classes import RiskClasses
 
 # Loaded on first use, so that an exact premium never waits for PyMC or Polars.
 _HOMES = {
+    "Compound": "compound",
     "Experience": "data.experience",
+    "RiskClasses": "risk_classes",
+    "Tariff": "rating.tariff",
+    "backtest": "rating.backtest",
+    "calibrate": "rating.calibration",
+    "compare": "inference.comparison",
+    "elicit": "rating.elicitation",
+    "goodness_of_fit": "inference.goodness",
+    "load": "inference.storage",
+    "premium_bounds": "rating.robustness",
+    "premium_path": "rating.path",
+    "read": "data.reading",
 }
-_MODULES = ("datasets", "distributions", "frequency", "principles", "priors", "severity")
 
 __all__ = [
     "AccuracyWarning",
     "BayespremWarning",
+    "Compound",
     "ConvergenceWarning",
     "DataWarning",
     "Experience",
     "InfinitePremiumWarning",
     "InputError",
     "NoExactAnswerError",
+    "RiskClasses",
+    "Tariff",
+    "backtest",
+    "calibrate",
+    "compare",
     "datasets",
     "distributions",
+    "elicit",
     "frequency",
+    "goodness_of_fit",
+    "load",
+    "premium_bounds",
+    "premium_path",
     "principles",
     "priors",
+    "read",
     "severity",
+    "two_streams",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"bayesprem.{name}")
     if name in _HOMES:
         return getattr(import_module(f"bayesprem.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"bayesprem.{name}")
     if name == "__version__":
         return import_module("importlib.metadata").version("bayesprem")
     raise AttributeError(f"module 'bayesprem' has no attribute {name!r}")

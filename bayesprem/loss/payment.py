@@ -1,0 +1,93 @@
+"""What is paid on one claim, after the deductible and the limit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesprem.loss.laws import SizeLaw
+
+
+@dataclass(frozen=True, eq=False)
+class Payment:
+    """Y = min((X − deductible)₊, limit), for a claim X known to exceed ``threshold``.
+
+    The deductible is 0 or at least the threshold. It broadcasts and is indexed as its law is.
+    """
+
+    law: SizeLaw
+    threshold: float = 0.0
+    deductible: float = 0.0
+    limit: float = math.inf
+
+    def __getitem__(self, index: Any) -> Payment:
+        return replace(self, law=self.law[index])
+
+    @property
+    def certain(self) -> float:
+        """What every claim pays at least."""
+        return min(max(self.threshold - self.deductible, 0.0), self.limit)
+
+    def _log_passing(self, y: Any) -> np.ndarray:
+        """log P(X − deductible > y), whatever the limit."""
+        log_sf = self.law.log_sf(np.maximum(self.deductible + y, self.threshold))
+        return log_sf - self.law.log_sf(self.threshold) if self.threshold else log_sf
+
+    def sf(self, y: Any) -> np.ndarray:
+        """P(Y > y) for y ≥ 0."""
+        return np.where(np.less(y, self.limit), np.exp(self._log_passing(y)), 0.0)
+
+    def layer_mean(self, lower: Any, upper: Any) -> np.ndarray:
+        """The integral of `sf` between two amounts; ``upper`` may be inf."""
+        lower, upper = np.minimum(lower, self.limit), np.minimum(upper, self.limit)
+        start = np.maximum(lower, self.certain)
+        above = np.maximum(self.deductible + start, self.threshold)
+        rest = self.law.excess_moment(above, np.maximum(upper - start, 0), 1)
+        return np.minimum(upper, start) - lower + np.exp(self._log_passing(start)) * rest
+
+    def _paid_moment(self, order: int) -> np.ndarray:
+        """E[Y^order | Y > 0]."""
+        above, sure = max(self.deductible, self.threshold), self.certain
+        first = self.law.excess_moment(above, self.limit - sure, 1)
+        if order == 1:
+            return sure + first
+        return sure * (sure + 2 * first) + self.law.excess_moment(above, self.limit - sure, 2)
+
+    def moment(self, order: int) -> np.ndarray:
+        """E[Y^order], for order 1 or 2."""
+        return np.exp(self._log_passing(0.0)) * self._paid_moment(order)
+
+    def moment_ratio(self) -> np.ndarray:
+        """E[Y²]/E[Y], which stays defined where hardly any claim passes the deductible."""
+        first, second = self._paid_moment(1), self._paid_moment(2)
+        return np.divide(second, first, out=np.zeros_like(second), where=first > 0)
+
+    def mgf(self, h: float) -> tuple[np.ndarray, np.ndarray]:
+        """E[e^(hY)] − 1 and E[Y e^(hY)], for h > 0 at which they are finite."""
+        sure = self.certain
+        if math.isinf(self.limit):
+            log_mgf, slope = self.law.excess_cumulant(max(self.deductible, self.threshold), h)
+            share, log_mgf = np.exp(self._log_passing(0.0)), log_mgf + h * sure
+            return share * np.expm1(log_mgf), share * np.exp(log_mgf) * (slope + sure)
+        # Integrate the sf by panels that shrink towards both ends, where it or e^(hy) turns fast.
+        halves = 0.5 ** np.arange(5, 36)
+        edges = np.unique(np.r_[halves, np.linspace(0, 1, 33), 1 - halves[:6]])
+        edges = sure + (self.limit - sure) * edges
+        nodes, weights = special.roots_legendre(8)
+        gain = np.full(self.law.scenarios, np.expm1(h * sure))
+        slope = np.full(self.law.scenarios, sure * np.exp(h * sure))
+        for start, half in zip(edges, np.diff(edges) / 2, strict=False):
+            y = start + half * (1 + nodes)
+            terms = np.exp(self[..., None]._log_passing(y) + h * y)
+            gain += terms @ (half * weights * h)
+            slope += terms @ (half * weights * (1 + h * y))
+        return gain, slope
+
+    def isf(self, log_sf: Any) -> np.ndarray:
+        """The payment exceeded with that log-probability; of −Exponential(1) it is a draw."""
+        x = self.law.isf(log_sf + self.law.log_sf(self.threshold))
+        return np.clip(x - self.deductible, self.certain, self.limit)

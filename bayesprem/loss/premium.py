@@ -1,0 +1,36 @@
+"""A premium: a float that knows its Monte Carlo error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from bayesprem.errors import InfinitePremium, InfinitePremiumWarning, warn
+
+
+class Premium(float):
+    """A float with ``mcse``, its Monte Carlo standard error (0 if exact).
+
+    ``reliable`` is False where so heavy a tail was averaged that ``mcse`` cannot be trusted.
+    """
+
+    mcse: float
+    reliable: bool
+
+    def __new__(cls, value: float, mcse: float = 0.0, reliable: bool = True) -> Premium:
+        premium = super().__new__(cls, value)
+        premium.mcse, premium.reliable = float(mcse), bool(reliable)
+        return premium
+
+    def _repr_pretty_(self, printer: object, cycle: bool) -> None:
+        error = f" ± {self.mcse:,.2g} (Monte Carlo error)" if self.mcse else ""
+        printer.text(f"{self:,.10g}{error}")  # type: ignore[attr-defined]
+
+
+def or_infinite(what: str, compute: Callable[[], Premium]) -> Premium:
+    """The premium, or ``inf`` with a warning that says why it does not exist."""
+    try:
+        return compute()
+    except InfinitePremium as reason:
+        warn(f"{what} is infinite: {reason}", InfinitePremiumWarning)
+        return Premium(math.inf)

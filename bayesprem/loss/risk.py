@@ -1,0 +1,218 @@
+"""Next period's loss under a posterior: its moments, and its two-step Bayes premiums."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayesprem.errors import AccuracyWarning, InfinitePremium, InputError, warn
+from bayesprem.loss.laws import CountLaw, CountTail, SizeTail
+from bayesprem.loss.payment import Payment
+from bayesprem.loss.premium import Premium
+
+if TYPE_CHECKING:
+    from bayesprem.inference.beliefs import Belief
+    from bayesprem.loss.distribution import LossDistribution
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Flat lists of laws, with weights that add up to 1.
+
+    Without ``payments`` each claim costs 1. Without ``count_weights`` the i-th count law goes
+    with the i-th payment law. With them the two lists are independent, and ``weights`` is the
+    payments' alone. Draws come chain after chain, with equal weights.
+    """
+
+    counts: CountLaw
+    payments: Payment | None
+    weights: np.ndarray
+    count_weights: np.ndarray | None = None
+
+    def product(self, of_counts: Any, of_payments: Any) -> np.ndarray:
+        """A value for each of ``weights``: the product, independent counts being averaged."""
+        if self.count_weights is not None:
+            of_counts = self.count_weights @ np.broadcast_to(of_counts, self.count_weights.shape)
+        return np.broadcast_to(of_counts * of_payments, self.weights.shape)
+
+    def moment(self, order: int) -> Any:
+        return 1.0 if self.payments is None else self.payments.moment(order)
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """A compound loss whose parameters are known only through ``belief``.
+
+    ``lay_out(belief, mixed)`` gives the laws under a belief. With ``mixed`` it may integrate
+    parameters out of the count law, which suits a predictive distribution but no Bayes premium.
+    What is infinite raises `InfinitePremium` with the reason.
+    """
+
+    belief: Belief
+    lay_out: Callable[[Belief, bool], Scenarios]
+    count_tail: CountTail
+    size_tail: SizeTail | None = None
+    exposure: float = 1.0
+
+    @cached_property
+    def _nodes(self) -> Scenarios:
+        return self.lay_out(self.belief, False)
+
+    @property
+    def _unlimited(self) -> SizeTail | None:
+        payments = self._nodes.payments
+        return self.size_tail if payments and math.isinf(payments.limit) else None
+
+    def scenarios(self, level: int = 0) -> Scenarios:
+        """To mix over: all the draws, or a quadrature rule that doubles its order each level."""
+        return self.lay_out(self.belief.thinned(level), True)
+
+    def predictive(self, **options: Any) -> LossDistribution:
+        from bayesprem.loss.engines import predictive
+
+        return predictive(self, **options)
+
+    def index(self, kind: str = "index") -> float:
+        """The loss's moments are finite below this order; see `CountTail` for the other kinds."""
+        return min(getattr(self.count_tail, kind), getattr(self._unlimited, kind, math.inf))
+
+    def require(self, order: float, kind: str = "index") -> None:
+        """Raise unless the moment of that order is finite."""
+        if order >= getattr(self.count_tail, kind):
+            raise InfinitePremium(self.count_tail.reason)
+        if self._unlimited and order >= getattr(self._unlimited, kind):
+            raise InfinitePremium(self._unlimited.reason(order))
+
+    def _premium(self, value: float, influence: np.ndarray, reliable: bool = True) -> Premium:
+        """``influence`` is each draw's first-order effect on the value (the delta method)."""
+        if not math.isfinite(value):
+            raise InputError(
+                "The premium exists, but is too large to compute. Use a tighter prior, a limit, "
+                "or a smaller risk aversion (it is per unit of money)."
+            )
+        if not self.belief.chains:
+            return Premium(value)
+        return Premium(value, self.belief.standard_error(influence), reliable)
+
+    def net_premium(self) -> Premium:
+        """The predictive mean."""
+        self.require(1)
+        nodes = self._nodes
+        means = nodes.product(nodes.counts.mean(), nodes.moment(1))
+        return self._premium(nodes.weights @ means, means, self.index("mean_index") > 2)
+
+    def variance(self) -> Premium:
+        """The predictive variance."""
+        self.require(2)
+        nodes, centre = self._nodes, self.net_premium()
+        count, first = nodes.counts.mean(), nodes.moment(1)
+        squares = nodes.product(count, np.maximum(nodes.moment(2) - first**2, 0))
+        squares = squares + nodes.product(nodes.counts.variance(), first**2)
+        typical = nodes.product(count, 1.0)
+        if nodes.count_weights is not None:
+            squares += nodes.product((count - typical[0]) ** 2, first**2)
+        squares += (typical * first - centre) ** 2
+        return self._premium(nodes.weights @ squares, squares, self.index() > 4)
+
+    def modified_variance_premium(self) -> Premium:
+        """E[P²]/E[P], for the risk premium P = E[S²]/E[S] = a·E[Y] + E[Y²]/E[Y]."""
+        self.require(2, "mean_index")
+        self.require(2, "ratio_index")
+        nodes = self._nodes
+        count, first = nodes.counts.mean(), nodes.moment(1)
+        spread = np.divide(nodes.counts.variance(), count, out=np.ones_like(count), where=count > 0)
+        a, b = count + spread - 1, nodes.payments.moment_ratio() if nodes.payments else 1.0
+        premiums = nodes.product(a, first) + b
+        squares = nodes.product(a**2, first**2) + 2 * nodes.product(a, first * b) + b**2
+        mean = nodes.weights @ premiums
+        value = nodes.weights @ squares / mean
+        reliable = min(self.index("mean_index"), self.index("ratio_index")) > 4
+        return self._premium(value, (squares - value * premiums) / mean, reliable)
+
+    def _worst_mgf(self, h: float) -> tuple[float, float]:
+        """The largest E[e^(hY)] − 1 and E[Y e^(hY)] that the priors allow."""
+        payments, tail = self._nodes.payments, self.size_tail
+        if self._unlimited and h >= self._unlimited.reach:
+            raise InfinitePremium(self._unlimited.reason(math.inf))
+        with np.errstate(over="ignore"):
+            if payments and tail and tail.heaviest:
+                gain, slope = replace(payments, law=tail.heaviest).mgf(h)
+                return gain.max(), slope.max()
+            most = payments.limit if payments else 1.0
+            return np.expm1(h * most), most * np.exp(h * most)
+
+    def _tilt_fault(self, h: float, esscher: bool) -> str | None:
+        """Why E[e^(hS)], or for ``esscher`` E[e^(hP)], is infinite; None if it is finite."""
+        try:
+            gain, slope = self._worst_mgf(h)
+        except InfinitePremium as fault:
+            return str(fault)
+        tail = self.count_tail
+        load, room = gain, tail.reach
+        if esscher and math.isfinite(tail.decay):
+            load, room = h * slope, tail.decay
+        if math.isinf(room) or self.exposure * load < room:
+            return None
+        return (
+            f"at {h:g} per unit of money, the loading grows faster than the chance of many claims "
+            f"falls. {tail.reason} A lower limit on each claim, or a smaller value, may help too."
+        )
+
+    def _cumulants(self, belief: Belief, h: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each scenario's weight, log E[e^(hS)] and Esscher premium."""
+        nodes = self.lay_out(belief, False)
+        counts, weights = nodes.counts, nodes.weights
+        with np.errstate(over="ignore", invalid="ignore"):  # `_premium` refuses the outcome
+            gain, slope = nodes.payments.mgf(h) if nodes.payments else (np.expm1(h), np.exp(h))
+            if nodes.count_weights is not None:
+                counts, weights = counts[:, None], np.outer(nodes.count_weights, weights)
+            cumulant, premium = counts.log_pgf(gain), counts.log_pgf_slope(gain) * slope
+        return weights.ravel(), cumulant.ravel(), premium.ravel()
+
+    def _tilted(self, h: float, esscher: bool) -> tuple[Premium, Premium]:
+        """log E[e^(hS)], and the mean of P under that tilt; for ``esscher`` the tilt is e^(hP)."""
+        if fault := self._tilt_fault(h, esscher):
+            raise InfinitePremium(fault)
+
+        def exponent(belief: Belief) -> np.ndarray:
+            _, cumulant, premium = self._cumulants(belief, h)
+            return h * premium if esscher else cumulant
+
+        # A tilt can move the weight far from the posterior, so the quadrature follows it.
+        belief = self.belief.following(exponent)
+        weights, cumulant, premiums = self._cumulants(belief, h)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = belief.log_weights(weights) + (h * premiums if esscher else cumulant)
+            log_mean = special.logsumexp(logs)
+            shares = np.exp(logs - log_mean)
+            value = shares @ premiums
+        trusted = belief.resolves(weights, shares)
+        if not trusted and math.isfinite(value):
+            warn(
+                f"At {h:g} per unit of money the premium rests on the far tail of the posterior, "
+                "which is poorly covered, and is probably too low. Use a smaller value.",
+                AccuracyWarning,
+            )
+        reliable = trusted and not self._tilt_fault(2 * h, esscher)
+        ratios = shares * len(shares)
+        return (
+            self._premium(log_mean, ratios, reliable),
+            self._premium(value, ratios * (premiums - value), reliable),
+        )
+
+    def cumulant(self, h: float) -> tuple[Premium, Premium]:
+        """log E[e^(hS)] and E[S e^(hS)]/E[e^(hS)] of the predictive distribution, for h > 0."""
+        return self._tilted(h, esscher=False)
+
+    def esscher_premium(self, h: float) -> Premium:
+        return self._tilted(h, esscher=True)[1]
+
+    def exponential_premium(self, aversion: float) -> Premium:
+        log_mean = self.cumulant(aversion)[0]
+        return Premium(log_mean / aversion, log_mean.mcse / aversion, log_mean.reliable)
