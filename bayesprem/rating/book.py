@@ -60,6 +60,8 @@ class Book:
         is_open: In a frequency table, whether ``claims`` means "this many or more". A family
             must allow for it or refuse it.
         periods: The rows themselves, for the families that ask.
+        squares: For Bühlmann–Straub, the weighted squares of its rows about their own mean.
+        rows: For Bühlmann–Straub, how many of its rows have exposure.
     """
 
     claims: np.ndarray
@@ -70,6 +72,8 @@ class Book:
     policies: np.ndarray | None = None
     is_open: np.ndarray | None = None
     periods: Periods | None = None
+    squares: np.ndarray | None = None
+    rows: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -104,6 +108,14 @@ class Book:
             policies=None if data.policies is None else data.policies * 1.0,
             is_open=data.is_open,
             periods=periods,
+        )
+
+    @classmethod
+    def new_risk(cls, threshold: float) -> Book:
+        """One risk without a history."""
+        none, rows = np.zeros(1), Periods(sparse.csr_array((1, 0)), np.zeros(0), np.zeros(0))
+        return cls(
+            claims=none, exposure=none, sized=none, excess=none, threshold=threshold, periods=rows
         )
 
     @property
@@ -165,3 +177,17 @@ def sizes_of(data: Experience, risks: Grouping, claims_apart: bool) -> Sizes:
     if data.risk is not None or not claims_apart:
         owner[rows >= 0] = risks.codes[rows[rows >= 0]]
     return Sizes(pd.factorize(owner)[0], claims, excess)
+
+
+def checked(data: Any, name: str) -> Experience:
+    """``data``, if it is experience that a tariff can use."""
+    if not isinstance(data, Experience):
+        raise InputError(
+            f"{name} must be an Experience, got {type(data).__name__}. "
+            "Name its columns with bp.read(frame, counts=..., risk=...)."
+        )
+    if data.second_counts is not None:
+        raise InputError(f"{name} has two counts in each row. Rate each count on its own.")
+    if data.risk is not None and (data.policies is not None or data.is_open is not None):
+        raise InputError(f"{name} is a frequency table, whose classes are not risks. Drop its ids.")
+    return data

@@ -25,14 +25,17 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from bayesprem.data.wording import option
 from bayesprem.errors import InputError
+from bayesprem.rating.book import Book, Sizes
 from bayesprem.rating.posteriors import CountPosterior, PoissonPosterior, SizePosterior
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesprem.rating.book import Book, Sizes
+    from bayesprem.data.experience import Experience
     from bayesprem.rating.gammas import GammaMixture
+    from bayesprem.rating.grouping import Grouping
 
 SAMPLING = ("draws", "tune", "chains", "seed", "progress")
 KEPT_DRAWS = 1000
@@ -99,6 +102,10 @@ class Family(ABC):
     def model(self, parameters: Mapping[str, float]) -> Any:
         """The model that has the fitted prior. It must refuse impossible parameters."""
 
+    def check(self, parameters: Mapping[str, float]) -> None:
+        """Raise if parameters that were read from a file are impossible."""
+        self.model(parameters)
+
     def prior(self, draws: Draws) -> GammaMixture:
         """The prior of a risk's rate. See `GammaMixture.of`."""
         raise NotImplementedError
@@ -116,6 +123,25 @@ class CountFamily(Family):
     sizes: ClassVar[str | None] = None
     # Whether total claims and total exposure are not sufficient, so `Book.periods` is needed.
     by_period: ClassVar[bool] = False
+    # Whether each posterior is one Gamma, so cheap that finding like risks first would not pay.
+    conjugate: ClassVar[bool] = False
+    # Whether only means and variances are known, which allows the net premium alone.
+    distribution_free: ClassVar[bool] = False
+    # Whether `observed` is money rather than a number of claims.
+    in_money: ClassVar[bool] = False
+
+    def observed(self, data: Experience) -> np.ndarray:
+        """The column that is rated."""
+        if data.counts is None:
+            raise InputError(
+                f"{self.serves} needs each row's number of claims: give {option('counts')}. "
+                f"For losses without counts, use {option('method', 'buhlmann-straub')}."
+            )
+        return data.counts
+
+    def book(self, data: Experience, risks: Grouping, exposure: np.ndarray | None) -> Book:
+        """The statistics to fit on. ``exposure`` is by row, and includes the relativities."""
+        return Book.of(data, risks, self.observed(data), exposure, self.by_period)
 
     def fit_jointly(
         self, book: Book, family: SizeFamily, sizes: Sizes, method: str, **options: Any

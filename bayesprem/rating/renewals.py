@@ -1,0 +1,138 @@
+"""Matching the risks to be priced with their history and their rating factors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from bayesprem.data.experience import Experience
+from bayesprem.data.wording import counted, listing, option, quoted
+from bayesprem.errors import DataWarning, InputError, warn
+from bayesprem.rating.book import Book, Periods
+from bayesprem.rating.factors import Relativities
+from bayesprem.rating.grouping import Grouping, period_order, text_of
+
+_RENEWALS = "the renewals"
+
+
+def as_renewals(renewals: Any, factors: Relativities) -> Experience:
+    """From an `Experience`, a frame with columns risk, exposure and the factors, or some ids."""
+    if isinstance(renewals, Experience):
+        return renewals
+    if not isinstance(renewals, Mapping) and not hasattr(renewals, "columns"):
+        return Experience(risk=renewals)
+    given = list(getattr(renewals, "columns", renewals))
+    wanted = {str(name).strip().lower(): name for name in ("risk", "exposure", *factors.tables)}
+    if unknown := [name for name in given if str(name).strip().lower() not in wanted]:
+        raise InputError(
+            f"The renewals may have the columns {listing(wanted.values())}, not "
+            f"{listing(unknown)}. Rename or drop those, or name the columns with bp.read."
+        )
+    columns = {wanted[str(name).strip().lower()]: renewals[name] for name in given}
+    risk, exposure = columns.pop("risk", None), columns.pop("exposure", None)
+    if risk is None and isinstance(renewals, pd.DataFrame) and renewals.index.name == "risk":
+        risk = renewals.index
+    return Experience(risk=risk, exposure=exposure, factors=columns)
+
+
+def latest_rows(history: Experience, risks: Grouping) -> np.ndarray:
+    """Each risk's row of its latest period, whose factors are taken to stay."""
+    order = None if history.period is None else period_order(history.period)
+    if history.period is not None and order is None:
+        warn(
+            "The periods are text of no plain order, so each risk keeps the factors of its last "
+            "row. Use years, dates or an ordered categorical, or give renewals.",
+            DataWarning,
+        )
+    return risks.latest(order)
+
+
+def match(
+    history: Experience, risks: Grouping, renewals: Experience
+) -> tuple[pd.Index, np.ndarray]:
+    """The renewals' ids, and each one's place among the history's risks: −1 for a new one."""
+    listed = Grouping(renewals)
+    if len(listed) < len(renewals):
+        twice = listed.labels[listed.total(None) > 1]
+        raise InputError(
+            f"The renewals list {counted(len(twice), 'risk')} more than once: "
+            f"{listing(twice, 5)}. Give one row for each risk."
+        )
+    if not len(history) or not len(renewals):
+        return listed.labels, np.full(len(renewals), -1)
+    if history.risk is None and renewals.risk is None and len(history) == len(renewals):
+        return listed.labels, np.arange(len(history))
+    if history.risk is None or renewals.risk is None:
+        raise InputError(
+            f"To match {len(renewals):,} renewals with their history, name the risks in both "
+            f"with {option('risk')}."
+        )
+    known, wanted = risks.labels, listed.labels
+    kinds = {known.inferred_type, wanted.inferred_type}
+    if len(kinds) > 1 or kinds == {"mixed-integer"}:
+        known, wanted = known.map(text_of), wanted.map(text_of)
+        if not known.is_unique:
+            raise InputError(
+                f"The history has the risk {quoted(known[known.duplicated()][0])} both as a "
+                "number and as text. Give all ids one type."
+            )
+    places = known.get_indexer(wanted)
+    _report_near_misses(known, wanted, places)
+    return listed.labels, places
+
+
+def _report_near_misses(known: pd.Index, wanted: pd.Index, places: np.ndarray) -> None:
+    """A spreadsheet that drops leading zeros would otherwise turn old risks into new ones."""
+    new = wanted[places < 0]
+    if len(new) and wanted.dtype.kind not in "iufM":
+        lapsed = known.delete(places[places >= 0])
+        old, fresh = (x.astype(str).str.strip().str.lstrip("0").str.lower() for x in (lapsed, new))
+        if len(alike := new[fresh.isin(old)]):
+            warn(
+                f"Priced as new, though the history has the same id but for leading zeros, spaces "
+                f"or case: {listing(alike, 5)}. Write the ids alike in both.",
+                DataWarning,
+            )
+            return
+    if len(new) == len(wanted) > 10:
+        warn(
+            f"None of the {len(new):,} renewals is in the history, so all are priced as new. "
+            f"Their ids begin {listing(new[:2])}, and the history's {listing(known[:2])}.",
+            DataWarning,
+        )
+
+
+def relativity(
+    factors: Relativities,
+    history: Experience,
+    risks: Grouping,
+    renewals: Experience,
+    places: np.ndarray,
+) -> np.ndarray:
+    """Each renewal's relativity. A factor that they lack is carried over from the history."""
+    factors.check(renewals.factors, _RENEWALS, complete=bool((places < 0).any()))
+    product = np.ones(len(renewals))
+    for name, values in renewals.factors.items():
+        product *= factors.of(name, values, _RENEWALS)
+    if carried := [name for name in factors.tables if name not in renewals.factors]:
+        rows = latest_rows(history, risks)[places]
+        for name in carried:
+            product *= factors.of(name, history.factors[name][rows], _RENEWALS)
+    return product
+
+
+def experience_of(book: Book, places: np.ndarray) -> Book:
+    """The entries at ``places``, and an empty one for each −1."""
+    names = ("claims", "exposure", "sized", "excess")
+    longer: dict[str, Any] = {name: np.append(getattr(book, name), 0) for name in names}
+    if book.is_open is not None:
+        longer["is_open"] = np.append(book.is_open, False)
+    if (periods := book.periods) is not None:
+        tally = sparse.vstack([periods.tally, sparse.csr_array((1, len(periods.claims)))], "csr")
+        longer["periods"] = Periods(tally, periods.claims, periods.exposure)
+    return replace(book, policies=None, **longer)[places]
