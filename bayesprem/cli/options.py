@@ -73,6 +73,10 @@ class Reading:
     where: Annotated[
         list[str] | None, _column("Only rows with this value. Repeatable.", metavar="COLUMN=VALUE")
     ] = None
+    join: Annotated[
+        list[str] | None,
+        _column("The claims file's name for the risk or period column.", metavar="COLUMN=COLUMN"),
+    ] = None
     decimal: Annotated[str | None, _format("The decimal mark: '.' or ','.", "MARK")] = None
     delimiter: Annotated[str | None, _format("What parts columns: ';', 'tab', ...", "MARK")] = None
     encoding: Annotated[str | None, _format("Such as cp1252 or utf-16.", "NAME")] = None
@@ -85,7 +89,10 @@ class Reading:
         if self.counts:
             given["counts"] = self.counts[0] if len(self.counts) == 1 else tuple(self.counts)
         if self.where:
-            given["where"] = _conditions(self.where)
+            given["where"] = _pairs("--where", self.where, "COLUMN=VALUE, such as Year=2024")
+        if self.join:
+            pairs = _pairs("--join", self.join, "COLUMN=COLUMN, such as Year=LossDate")
+            given["join"] = {column: names[-1] for column, names in pairs.items()}
         if self.periods is not None:
             given["periods"] = _periods(self.periods)
         return given
@@ -117,12 +124,12 @@ class Reading:
             return read(source, **keywords)
 
 
-def _conditions(texts: list[str]) -> dict[str, list[str]]:
+def _pairs(flag: str, texts: list[str], form: str) -> dict[str, list[str]]:
     conditions: dict[str, list[str]] = {}
     for text in texts:
         column, equals, value = text.partition("=")
         if not equals or not column.strip():
-            raise InputError(f"--where takes COLUMN=VALUE, such as Year=2024, got {text!r}.")
+            raise InputError(f"{flag} takes {form}, got {text!r}.")
         conditions.setdefault(column.strip(), []).append(value.strip())
     return conditions
 

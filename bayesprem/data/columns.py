@@ -13,12 +13,23 @@ from bayesprem.errors import InputError
 LARGEST_COUNT = 10**12
 
 
+class RowError(InputError):
+    """A bad value whose row a reader can trace back to a line of its file."""
+
+    name: str
+    row: int
+    complaint: str
+
+
 def refuse(name: str, values: np.ndarray, bad: np.ndarray, why: str) -> None:
     """Raise for the first bad value, if there is one."""
     if bad.any():
         row, more = int(bad.argmax()), int(bad.sum()) - 1
         others = f" ({more:,} more like it)" if more else ""
-        raise InputError(f"{name}[{row}] is {values[row]:.10g}{others}, but {why}.")
+        complaint = f"is {values[row]:.10g}{others}, but {why}."
+        error = RowError(f"{name}[{row}] {complaint}")
+        error.name, error.row, error.complaint = name, row, complaint
+        raise error
 
 
 def _is_list(value: Any) -> bool:

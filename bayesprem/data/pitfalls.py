@@ -1,0 +1,148 @@
+"""Rows that look like policies and are not: a totals row, and the classes of a table."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from bayesprem.data.table import Table, is_blank, plain, stripped
+from bayesprem.data.wording import option, quoted
+from bayesprem.errors import InputError
+
+_WORDS = (
+    "(?:grand |sub-? ?|overall )?totals?|totale|totaal|totalt|totales|sum|summe|summa|suma|soma|"
+    "somme|gesamt(?:summe|ergebnis)?|insgesamt|ergebnis|i alt|razem|celkem|yhteensä|итого|"
+    "всего|合计|总计|合計|합계|σ"
+)
+_TOTAL = re.compile(rf"(?:{_WORDS})(?: général| general)?\W*")
+_MENTIONS_TOTAL = re.compile(rf"\b(?:{_WORDS}|all|overall|portfolio)\b")
+_POLICIES = re.compile(
+    r"(?:(?:n|no|nb|num|number|observed)(?:of)?)?"
+    r"(?:frequency|frequencies|freq|policies|policyholders|insureds|risks|drivers|observed)"
+    r"|policycount"
+)
+_MOST_TOTALS_ROWS = 3
+
+
+def drop_totals_rows(
+    table: Table, numbers: dict[int, np.ndarray], labels: Collection[int], periods: int | None
+) -> None:
+    """Take a totals row off the bottom of the table and of its ``numbers``, and say so."""
+    for _ in range(_MOST_TOTALS_ROWS):
+        reason = _why_total(table, numbers, labels, periods) if len(table) > 1 else None
+        if reason is None:
+            return
+        table.remarks.warn(f"{table.place(-1)} is a totals row, and is left out: {reason}.")
+        table.kept = table.kept[:-1]
+        numbers.update({position: values[:-1] for position, values in numbers.items()})
+
+
+def _why_total(
+    table: Table, numbers: Mapping[int, np.ndarray], labels: Collection[int], periods: int | None
+) -> str | None:
+    sums, large, unlike = 0, 0, 0
+    for values in numbers.values():
+        last, above = values[-1], values[:-1]
+        if not np.isnan(last):
+            most = np.fmax.reduce(above)
+            adds_up = last >= most and np.isclose(last, np.nansum(above), rtol=1e-3, atol=0)
+            sums += bool(adds_up and last > 0)
+            large += bool(last > most)
+            unlike += not adds_up
+    row = {position: table.cell(-1, position) for position in range(len(table.names))}
+    for position, cell in row.items():
+        if not isinstance(cell, str) or not _MENTIONS_TOTAL.search(plain(cell)):
+            continue
+        if (stripped(table.column(position)) == cell).sum() > 1:
+            continue  # a level like any other, such as "Total loss"
+        is_plain = bool(_TOTAL.fullmatch(plain(cell)))
+        if sums and (is_plain or (large and not unlike)):
+            return f"it says {quoted(cell)}, and adds up the rows above"
+        leads = position in (*labels, *numbers) or all(row[p] is None for p in range(position))
+        if is_plain and leads:
+            has_period = periods not in (None, position) and row[periods] is not None  # type: ignore[index]
+            if not has_period and (large or not unlike or None in row.values()):
+                doubt = ", though it is not the sum of the rows above" if unlike else ""
+                return f"it says {quoted(cell)}{doubt}"
+            table.remarks.warn(
+                f"{table.place(-1)} says {quoted(cell)} but does not add up the rows above, so it "
+                "is kept. If it is a totals row, remove it."
+            )
+            return None
+    if not (sums and large):
+        return None
+    gaps = [position for position, cell in row.items() if cell is None]
+    lone_gaps = [p for p in gaps if not is_blank(table.column(p)[:-1]).any()]
+    if lone_gaps and (not unlike or set(lone_gaps) & set(labels)):
+        return f"it has no {quoted(table.names[lone_gaps[0]])}, and adds up the rows above"
+    # Small counts add up by chance.
+    if not unlike and len(table) > 3 and (sums > 1 or max(v[-1] for v in numbers.values()) > 20):
+        table.remarks.warn(
+            f"{table.place(-1)} is the sum of the rows above. It is kept, since nothing marks it "
+            "as a totals row. If it is one, remove it."
+        )
+    return None
+
+
+def warn_of_subtotals(table: Table, position: int, risk: Any) -> None:
+    if isinstance(risk, pd.Categorical):
+        pattern = rf"(?i)^(?:{_WORDS})(?:\W*$| )| (?:sub)?total$"
+        found = pl.Series(risk.categories).str.contains(pattern).to_numpy()
+        if found.any() and (rows := found[risk.codes][:-1]).any():
+            row = int(rows.argmax())
+            table.remarks.warn(
+                f"{table.place(row, position)} is {quoted(risk[row])}, which is read as a risk. "
+                "If it is a subtotal, remove such rows."
+            )
+
+
+def check_one_policy_a_row(
+    table: Table, used: Mapping[str, int], counts: np.ndarray, is_open: np.ndarray | None
+) -> None:
+    """A frequency table read as one policy a row would give a premium many times too high."""
+    if is_open is not None:
+        why = f"only a frequency table has an open class. Name its {option('policies')} column"
+        table.refuse(used["counts"], is_open, why)
+    if used.keys() & {"exposure", "totals", "ratios", "risk"}:
+        return
+    others = [p for p, name in enumerate(table.names) if name and p not in used.values()]
+    named = [p for p in others if _POLICIES.fullmatch(re.sub(r"[\W_]", "", plain(table.names[p])))]
+    for position in named:
+        cells = table.column(position)[:1000].cast(pl.String, strict=False)
+        if cells.str.contains(r"^\s*[\d\s,.'’]+$").all():
+            name = table.names[position]
+            message = (
+                f"{table.name} has a column {quoted(name)} beside its counts. If each row is a "
+                f"class of a frequency table, give {option('policies', name)}. If the counts are "
+                f"those of all its policies together, give {option('exposure', name)}. "
+                f"If each row is one policy, name its {option('risk')} or rename that column."
+            )
+            raise InputError(message)
+    classes = counts.reshape(len(counts), -1)
+    if len(others) == 1 and 3 <= len(counts) <= 1000 and not classes[0].any():
+        steps = np.diff(classes, axis=0)
+        if (steps == 1).any(axis=1).mean() > 0.6 and len(np.unique(classes, axis=0)) == len(counts):
+            table.remarks.warn(
+                f"The counts of {table.name} run 0, 1, 2 like the classes of a frequency table, "
+                "but each row is read as one policy. If it is such a table, give "
+                f"{option('policies', table.names[others[0]])}."
+            )
+
+
+def check_classes(
+    table: Table, used: Mapping[str, int], counts: np.ndarray, is_open: np.ndarray | None
+) -> None:
+    if used.keys() - {"counts", "second counts", "policies"}:
+        return  # classes may then repeat, one set for each year or level
+    repeats = len(np.unique(counts, axis=0)) < len(counts)
+    if repeats:
+        table.remarks.warn(
+            f"{table.name} has the same class more than once, and all are added together. "
+            f"If it holds several tables, pick one with {option('where')}."
+        )
+    elif is_open is not None:
+        why = "only the top class can be open"
+        table.refuse(used["counts"], is_open & (counts < counts.max()), why)

@@ -1,0 +1,94 @@
+"""`Rows`: the named columns of one table, read and checked cell by cell."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from bayesprem.data import columns, pitfalls
+from bayesprem.data.identifiers import read_labels
+from bayesprem.data.numerals import read_numbers, refuse_gaps
+from bayesprem.data.periods import read_periods
+from bayesprem.data.selection import keep_where
+from bayesprem.data.table import Format, Table
+from bayesprem.data.wording import option, quoted
+from bayesprem.errors import InputError
+
+_NUMBERS = ("counts", "second counts", "policies", "exposure", "totals", "ratios", "amounts")
+FACTOR = "factor "
+
+
+def _argument(role: str) -> str:
+    return option("factors" if role.startswith(FACTOR) else role.removeprefix("second "))
+
+
+class Rows:
+    """``named`` maps each role (counts, risk, ``factor Area``, ...) to a column's name."""
+
+    def __init__(
+        self,
+        table: Table,
+        named: Mapping[str, str],
+        format: Format,
+        where: Mapping[str, Any],
+        may_be_empty: bool = False,
+    ) -> None:
+        self.table = table
+        self.used = used = {role: table.find(n, _argument(role)) for role, n in named.items()}
+        numeric = {role: position for role, position in used.items() if role in _NUMBERS}
+        self._refuse_shared(numeric)
+        if table.is_text or len(table.names) > 1:  # a lone column's gaps are missing values
+            table.skip_blank_rows(next(iter(used.values())))
+        if not len(table) and not may_be_empty:
+            raise InputError(f"{table.name} has column names, but no rows under them.")
+        keep_where(table, where, may_be_empty)
+        numbers, is_open = read_numbers(table, numeric.values(), format.decimal, used.get("counts"))
+        labels = {role: position for role, position in used.items() if role not in numeric}
+        pitfalls.drop_totals_rows(table, numbers, labels.values(), used.get("period"))
+        self.is_open = None if is_open is None else is_open[: len(table)]
+        self.values: dict[str, Any] = {}
+        for role, position in numeric.items():
+            refuse_gaps(table, position, numbers[position], format.decimal)
+            check = columns.whole_numbers if role in _NUMBERS[:3] else columns.quantities
+            with self.traced():
+                self.values[role] = check(role, numbers.pop(position))
+        for role, position in labels.items():
+            if role == "period":
+                self.values[role] = read_periods(table, position, format.dates)
+            else:
+                self.values[role] = read_labels(table, position)
+        if "risk" in used:
+            pitfalls.warn_of_subtotals(table, used["risk"], self.values["risk"])
+
+    def _refuse_shared(self, numeric: Mapping[str, int]) -> None:
+        roles: dict[int, str] = {}
+        for role, position in numeric.items():
+            if roles.setdefault(position, role) != role:
+                raise InputError(
+                    f"{_argument(roles[position])} and {_argument(role)} both name the column "
+                    f"{quoted(self.table.names[position])}. Each needs its own."
+                )
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def counts(self) -> np.ndarray | None:
+        if "second counts" in self.values:
+            return np.column_stack([self.values["counts"], self.values["second counts"]])
+        return self.values.get("counts")
+
+    @contextmanager
+    def traced(self) -> Iterator[None]:
+        """Turn a complaint about ``counts[12]`` into one about a line and a column."""
+        try:
+            yield
+        except columns.RowError as error:
+            if error.name in self.used:
+                place = self.table.place(error.row, self.used[error.name])
+            elif error.name == "totals" and "ratios" in self.used:
+                place = f"{self.table.place(error.row)}: the ratio times the exposure"
+            else:
+                raise
+            raise InputError(f"{place} {error.complaint}") from None
