@@ -43,10 +43,9 @@ def draw_counts(rng: np.random.Generator, theta: Any, exposure: Any, shape: Size
 
 def _log_survival(value: Tensor, theta: Tensor, exposure: Tensor) -> Tensor:
     p, log_q = geometric(theta, exposure)
-    beyond = (exposure <= 0) | pt.isinf(value)
-    steps = pt.floor(pt.switch(beyond | (value < 0), 0.0, value)) + 1
+    steps = pt.floor(pt.maximum(value, 0)) + 1
     tail = steps * log_q + pt.log1p((1 - theta) * steps * p)
-    return pt.switch(value < 0, 0.0, pt.switch(beyond, -np.inf, tail))
+    return pt.switch(value < 0, 0.0, pt.switch(exposure > 0, tail, -np.inf))
 
 
 class PoissonLindleyRV(RandomVariable):
@@ -87,8 +86,7 @@ class PoissonLindley(Discrete):
         k = pt.maximum(value, 0)
         mass = pt.log(p) + k * log_q + pt.log(theta + (1 - theta) * (k + 1) * p)
         mass = pt.switch(exposure > 0, mass, pt.switch(k > 0, -np.inf, 0.0))
-        possible = pt.eq(value, pt.floor(k))
-        return checked(pt.switch(possible, mass, -np.inf), count_conditions(theta, exposure))
+        return checked(pt.switch(value >= 0, mass, -np.inf), count_conditions(theta, exposure))
 
     def logcdf(value: Tensor, theta: Tensor, exposure: Tensor) -> Tensor:
         result = log_complement(_log_survival(real(value), theta, exposure))

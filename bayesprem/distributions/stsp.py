@@ -81,9 +81,9 @@ class STSP(UnitContinuous):
     def logp(value: Tensor, mode: Tensor, power: Tensor) -> Tensor:
         value = real(value)
         log_way = _side(value, mode)[2]
-        flat_end = pt.eq(power, 1) & pt.isinf(log_way)
-        density = pt.log(power) + (power - 1) * pt.switch(flat_end, 0.0, log_way)
         inside = (value >= 0) & (value <= 1)
+        flat_end = pt.eq(power, 1) & pt.isinf(log_way)
+        density = pt.log(power) + (power - 1) * pt.switch(inside & ~flat_end, log_way, 0.0)
         return checked(pt.switch(inside, density, -np.inf), _conditions(mode, power))
 
     def logcdf(value: Tensor, mode: Tensor, power: Tensor) -> Tensor:

@@ -45,8 +45,7 @@ def _terms(theta: Tensor, lam: Tensor, m: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def log_mass(value: Tensor, theta: Tensor, lam: Tensor, m: Tensor) -> Tensor:
-    possible = (value <= m) & pt.eq(value, pt.floor(value))
-    term = pt.switch(possible, log_term(value, theta, lam), -np.inf)
+    term = pt.switch(value <= m, log_term(value, theta, lam), -np.inf)
     return term - log_sum(_terms(theta, lam, m)[1])
 
 
