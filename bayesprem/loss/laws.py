@@ -109,6 +109,11 @@ class SizeLaw(Law, ABC):
         return type(self).__name__.removesuffix("Law")
 
 
+def unbroadcast(x: np.ndarray) -> np.ndarray:
+    """A field without its repeats, so that a costly function of it alone is computed once."""
+    return x[tuple(slice(None, None if stride else 1) for stride in x.strides)]
+
+
 def average(law: Any, weights: np.ndarray, f: Callable[[Any], np.ndarray], size: int) -> np.ndarray:
     """The weighted sum over scenarios of ``f``'s ``size`` values, in bounded memory."""
     rows = max(2**20 // max(size, 1), 1)

@@ -188,7 +188,7 @@ class Risk:
         belief = self.belief.following(exponent)
         weights, cumulant, premiums = self._cumulants(belief, h)
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = belief.log_weights(weights) + (h * premiums if esscher else cumulant)
+            logs = belief.log_weights + (h * premiums if esscher else cumulant)
             log_mean = special.logsumexp(logs)
             shares = np.exp(logs - log_mean)
             value = shares @ premiums

@@ -1,0 +1,184 @@
+"""A period's total loss: a number of claims, each of a random size."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from bayesprem.data.experience import Experience
+from bayesprem.errors import InputError
+from bayesprem.frequency.base import CountModel
+from bayesprem.inference.beliefs import Belief, Independent, Values, strip
+from bayesprem.inference.cells import Cells
+from bayesprem.inference.observations import Observations, columns, less_one
+from bayesprem.inference.plan import Plan
+from bayesprem.inference.quadrature import update
+from bayesprem.loss.payment import Payment
+from bayesprem.loss.risk import Risk, Scenarios
+from bayesprem.model import Model
+from bayesprem.priors import Parameter
+from bayesprem.severity.base import SizeModel
+from bayesprem.severity.sizes import Sizes
+
+if TYPE_CHECKING:
+    from bayesprem.inference.graph import Graph
+
+COUNTS, SIZES = "frequency_", "severity_"
+
+
+def _totals_alone(data: Experience) -> bool:
+    return data.totals is not None and data.counts is None
+
+
+@dataclass(frozen=True, repr=False)
+class Compound(Model):
+    """Any count model with any size model. Parameters are ``frequency_rate`` and so on.
+
+    It takes counts with single amounts; counts with totals, for exponential and gamma sizes; or
+    totals alone, for Poisson or Poisson-Lindley counts with exponential sizes. With a threshold,
+    the counts and the prediction are of the claims that exceed it.
+
+    >>> from bayesprem import frequency, priors, severity
+    >>> model = Compound(
+    ...     frequency.Poisson(rate=priors.Gamma(shape=2, rate=7)),
+    ...     severity.Exponential(rate=priors.Gamma(shape=4, rate=2)),
+    ... )
+    >>> round(model.exact(Experience(totals=[0.6])).bayes_premium(), 6)
+    0.247185
+    """
+
+    frequency: CountModel
+    severity: SizeModel
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.frequency, CountModel) or not isinstance(self.severity, SizeModel):
+            raise InputError(
+                "Compound takes a count model and then a size model, such as "
+                "Compound(frequency.Poisson(), severity.Lognormal()); "
+                f"got {self.frequency!r} and {self.severity!r}."
+            )
+
+    @property
+    def _parts(self) -> dict[str, Model]:
+        return {COUNTS: self.frequency, SIZES: self.severity}
+
+    def _priors(self) -> dict[str, Parameter]:
+        parts = self._parts.items()
+        return {prefix + k: prior for prefix, part in parts for k, prior in part._priors().items()}
+
+    def _with(self, changes: Mapping[str, Any]) -> Model:
+        parts: list[Any] = [part._with(strip(changes, k)) for k, part in self._parts.items()]
+        return Compound(*parts)
+
+    def _plug_in(self, means: Mapping[str, Any]) -> Model:
+        parts: list[Any] = [part._plug_in(strip(means, k)) for k, part in self._parts.items()]
+        return Compound(*parts)
+
+    def _component_names(self, name: str) -> tuple[str, ...] | None:
+        prefix = COUNTS if name.startswith(COUNTS) else SIZES
+        return self._parts[prefix]._component_names(name.removeprefix(prefix))
+
+    def _resolve(self, data: Experience) -> Self:
+        observed = data.counts
+        if _totals_alone(data):
+            assert data.totals is not None
+            self._check_totals_alone(data)
+            observed = (data.totals > 0).astype(int)
+        elif observed is None and None in self.frequency._priors().values():
+            raise InputError(
+                "The data have no counts, and the count model states no prior. Give counts (for a "
+                "claims file, the periods observed), or state a prior; or fit the size model alone."
+            )
+        frequency = self.frequency._resolve_counts(data, observed)
+        return replace(self, frequency=frequency, severity=self.severity._resolve_sizes(Sizes.of(data)))
+
+    def _check_totals_alone(self, data: Experience) -> None:
+        has_density = type(self.frequency)._totals_log_density is not CountModel._totals_log_density
+        if not (has_density and self.severity._is_exponential):
+            needed = "each period's count too" if self.severity._takes_totals else "counts and amounts"
+            raise InputError(
+                f"{type(self.frequency).__name__} counts with {type(self.severity).__name__} sizes "
+                f"cannot be fitted to totals alone: give {needed}. Totals alone suffice for "
+                "Poisson or PoissonLindley counts with Exponential sizes."
+            )
+        if data.threshold or data.amounts is not None:
+            raise InputError("Totals with a threshold or with amounts need each period's count too.")
+
+    def _log_totals(self, values: Values, cells: Cells) -> np.ndarray:
+        counts = strip(values, COUNTS)
+        return self.frequency._totals_log_density(counts, values[f"{SIZES}rate"], cells)
+
+    def _update_by_totals(self, cells: Cells) -> Belief:
+        return update(self._priors(), cells.likelihood(self._log_totals))
+
+    def _exact(self, data: Experience) -> Belief:
+        if _totals_alone(data):
+            return self._update_by_totals(Cells.of(data, data.totals))
+        return Independent({prefix: part._exact(data) for prefix, part in self._parts.items()})
+
+    def _plan(self, data: Experience, sampler: str) -> Plan:
+        if not _totals_alone(data):
+            plan = Plan(sampler)
+            for prefix, part in self._parts.items():
+                plan.include(part._plan(data, sampler), prefix)
+            return plan
+        step = _TOTALS.setdefault(type(self.frequency), partial(_add_totals, type(self.frequency)))
+        plan = Plan.of(sampler, step, self._priors(), **Cells.of(data, data.totals).inputs("totals"))
+        # The totals fix little but the product of the count and the size.
+        plan.dense, plan.target_accept = True, 0.9
+        return plan
+
+    def _risk(
+        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> Risk:
+        self.frequency._check_exposure(exposure)
+
+        def lay_out(points: Belief, mixed: bool) -> Scenarios:
+            apart, sizes = isinstance(points, Independent), points.part(SIZES)
+            counts, weights = self.frequency._next_period(points.part(COUNTS), exposure, mixed)
+            payments = Payment(self.severity._law(sizes.values), data.threshold, deductible, limit)
+            return Scenarios(counts, payments, sizes.weights, weights if apart else None)
+
+        cells = Cells.of(data, data.totals if _totals_alone(data) else data.counts)
+        size_tail = self.severity._terms(belief.part(SIZES), Sizes.of(data), deductible, limit)
+        return Risk(belief, lay_out, self.frequency._tail(cells), size_tail, exposure)
+
+    def _observations(self, data: Experience) -> list[Observations]:
+        if not _totals_alone(data):
+            parts = self._parts.items()
+            return [found.under(k) for k, part in parts for found in part._observations(data)]
+        cells = Cells.of(data, data.totals)
+
+        def draw(values: Values, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            values = columns(values)
+            counts = self.frequency._law(strip(values, COUNTS), cells.exposure[rows]).draw(rng)
+            return rng.gamma(counts) / values[f"{SIZES}rate"]
+
+        def left_out(row: int) -> float:
+            rest = replace(cells, weights=less_one(cells.weights, row))
+            without = self._update_by_totals(rest[rest.weights > 0])
+            return self._update_by_totals(cells).log_evidence - without.log_evidence
+
+        def log_likelihood(values: Values, rows: np.ndarray) -> np.ndarray:
+            return self._log_totals(columns(values), cells[rows])
+
+        found = Observations("totals", cells.observed, cells.weights, log_likelihood, draw, left_out)
+        return [found] if len(cells) else []
+
+    def _review(self, belief: Belief, data: Experience) -> None:
+        if not _totals_alone(data):
+            for prefix, part in self._parts.items():
+                part._review(belief.part(prefix), data)
+
+
+# One step for each count model, so that equal plans have equal keys.
+_TOTALS: dict[type, Any] = {}
+
+
+def _add_totals(frequency: type[CountModel], graph: Graph) -> None:
+    make, *parameters = frequency._totals_distribution(graph.within(COUNTS))
+    graph.observe("totals", make, graph.parameter(f"{SIZES}rate"), "exposure", *parameters)

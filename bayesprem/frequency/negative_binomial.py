@@ -1,0 +1,115 @@
+"""Negative binomial counts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayesprem.frequency.base import CountModel, poisson_draws
+from bayesprem.inference.beliefs import Belief, Values
+from bayesprem.inference.cells import Cells
+from bayesprem.inference.quadrature import update
+from bayesprem.loss.laws import CountLaw, CountTail, unbroadcast
+from bayesprem.model import POSITIVE, parameter
+from bayesprem.priors import Gamma, Parameter, order_at_zero, support_of
+
+if TYPE_CHECKING:
+    from bayesprem.inference.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class NegativeBinomialLaw(CountLaw):
+    expected: np.ndarray
+    shape: np.ndarray
+
+    @property
+    def _odds(self) -> np.ndarray:
+        return self.expected / self.shape
+
+    def log_pmf(self, k: Any) -> np.ndarray:
+        shape, odds = unbroadcast(self.shape), self._odds
+        ways = -special.betaln(shape, k + 1) - np.log(shape + k)
+        return ways + special.xlogy(k, odds / (1 + odds)) - shape * np.log1p(odds)
+
+    def sf(self, k: Any) -> np.ndarray:
+        odds = self._odds
+        near_poisson = special.betainc(k + 1, self.shape, odds / (1 + odds))
+        if odds.max(initial=0) < 1e4:
+            return near_poisson
+        return np.where(odds < 1, near_poisson, special.betaincc(self.shape, k + 1, 1 / (1 + odds)))
+
+    def mean(self) -> np.ndarray:
+        return self.expected
+
+    def variance(self) -> np.ndarray:
+        return self.expected * (1 + self._odds)
+
+    def log_pgf(self, u: Any) -> np.ndarray:
+        return -self.shape * special.log1p(-self._odds * u)
+
+    def log_pgf_slope(self, u: Any) -> np.ndarray:
+        return self.expected / (1 - self._odds * u)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return poisson_draws(rng, rng.gamma(self.shape) * self._odds)
+
+    def panjer(self) -> tuple[np.ndarray, np.ndarray]:
+        a = self._odds / (1 + self._odds)
+        return a, (self.shape - 1) * a
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class NegativeBinomial(CountModel):
+    """Counts with expectation μ = mean × exposure and variance μ + μ²/shape.
+
+    Args:
+        mean: Claims a unit of exposure. By default exponential about the observed frequency.
+        shape: By default Gamma(1.5, 0.1/n), where n is the average count of a row, or 1 if less.
+
+    >>> law = NegativeBinomial(mean=2, shape=4).exact().predictive()
+    >>> round(law.std() ** 2, 9)
+    3.0
+    """
+
+    mean: Parameter = parameter(POSITIVE)
+    shape: Parameter = parameter(POSITIVE)
+
+    def _defaults(self, cells: Cells) -> dict[str, Parameter]:
+        # A vaguer mean would have so long a tail, where the shape is small, as to set the premium.
+        volume, rows = cells.volume or 0.5, max(cells.weights.sum(), 1)
+        return {
+            "mean": Gamma(shape=1, rate=volume / (cells.total + 0.5)),
+            "shape": Gamma(shape=1.5, rate=0.1 / max(cells.total / rows, 1)),
+        }
+
+    def _law(self, values: Values, exposure: Any) -> NegativeBinomialLaw:
+        return NegativeBinomialLaw(values["mean"] * exposure, values["shape"])
+
+    def _update(self, cells: Cells) -> Belief:
+        # With the shape outermost, its gamma functions are computed least often.
+        return update({"shape": self.shape, "mean": self.mean}, self._likelihood(cells))
+
+    def _tail(self, cells: Cells) -> CountTail:
+        # As the shape tends to 0, so does the probability of each row with a claim.
+        order = order_at_zero(self.shape) + cells.weights @ (cells.observed > 0)
+        reach = support_of(self.shape)[0] / support_of(self.mean)[1]
+        return CountTail(
+            index=order + 1 if math.isfinite(order) else math.inf,
+            ratio_index=order,
+            reach=reach,
+            reason="The priors let the negative binomial's shape come too near 0 for its mean. "
+            "Bound the shape below and the mean above.",
+        )
+
+    @classmethod
+    def _graph(cls, graph: Graph) -> None:
+        import pymc as pm
+
+        def counts(mean: Any, shape: Any, exposure: Any, size: Any = None) -> Any:
+            return pm.NegativeBinomial.dist(mu=mean * exposure, alpha=shape, size=size)
+
+        graph.observe("counts", counts, graph.parameter("mean"), graph.parameter("shape"), "exposure")

@@ -1,0 +1,134 @@
+"""Poisson counts."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayesprem.data.experience import Experience
+from bayesprem.frequency.base import CountModel, poisson_draws
+from bayesprem.frequency.negative_binomial import NegativeBinomialLaw
+from bayesprem.inference.beliefs import Belief, Values
+from bayesprem.inference.cells import Cells
+from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
+from bayesprem.inference.plan import Plan
+from bayesprem.loss.laws import CountLaw, CountTail
+from bayesprem.model import POSITIVE, parameter
+from bayesprem.priors import Gamma, Parameter, parts_of
+
+if TYPE_CHECKING:
+    from bayesprem.inference.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonLaw(CountLaw):
+    expected: np.ndarray
+
+    def log_pmf(self, k: Any) -> np.ndarray:
+        return special.xlogy(k, self.expected) - self.expected - special.gammaln(k + 1)
+
+    def sf(self, k: Any) -> np.ndarray:
+        return special.pdtrc(k, self.expected)
+
+    def mean(self) -> np.ndarray:
+        return self.expected
+
+    def variance(self) -> np.ndarray:
+        return self.expected
+
+    def log_pgf(self, u: Any) -> np.ndarray:
+        return self.expected * u
+
+    def log_pgf_slope(self, u: Any) -> np.ndarray:
+        return self.expected * np.ones_like(u)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return poisson_draws(rng, self.expected)
+
+    def panjer(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros_like(self.expected), self.expected
+
+
+@dataclass(frozen=True, repr=False)
+class PoissonCounts(CountModel):
+    """Poisson counts whose one parameter is ``rate``, however its prior is stated."""
+
+    def _law(self, values: Values, exposure: Any) -> PoissonLaw:
+        return PoissonLaw(values["rate"] * exposure)
+
+    def _update(self, cells: Cells) -> Belief:
+        prior = self._priors()["rate"]
+        if cells.is_open.any() or not is_conjugate(prior):
+            return super()._update(cells)
+        constant = cells.observed * np.log(cells.exposure) - special.gammaln(cells.observed + 1)
+        return Conjugate(prior, cells.total, cells.volume, cells.weights @ constant)
+
+    def _next_period(
+        self, belief: Belief, exposure: float, mixed: bool
+    ) -> tuple[CountLaw, np.ndarray]:
+        if mixed and isinstance(belief, Conjugate):
+            gammas = [part for part in belief.components if isinstance(part, Gamma)]
+            if len(gammas) == len(belief.components):
+                means, shapes = np.array([(g.mean * exposure, g.shape) for g in gammas]).T
+                return NegativeBinomialLaw(means, shapes), belief.shares
+        return super()._next_period(belief, exposure, mixed)
+
+    def _tail(self, cells: Cells) -> CountTail:
+        rates = [part.rate for _, part in parts_of(self._priors()["rate"]) if isinstance(part, Gamma)]
+        decay = min(rates, default=math.inf) + cells[~cells.is_open].volume
+        reason = "The Poisson rate is too uncertain for it: give more data, or bound its prior."
+        return CountTail(reach=decay, decay=decay, reason=reason)
+
+    def _totals_log_density(self, values: Values, rate: np.ndarray, cells: Cells) -> np.ndarray:
+        claims = values["rate"] * cells.exposure
+        root, other = np.sqrt(claims), np.sqrt(rate * cells.observed)
+        z = np.maximum(2 * root * other, 1e-150)
+        paid = np.log(2 * special.i1e(z) / z) + np.log(claims) + np.log(rate) - (root - other) ** 2
+        return np.where(cells.observed > 0, paid, -claims)
+
+    def _plan(self, data: Experience, sampler: str) -> Plan:
+        cells, prior = Cells.of(data, data.counts), self._priors()["rate"]
+        step, inputs = type(self)._graph, cells.inputs("counts")
+        return plan_for_rate(sampler, step, prior, cells.total, cells.volume, **inputs)
+
+    @classmethod
+    def _graph(cls, graph: Graph) -> None:
+        import pymc as pm
+
+        def counts(rate: Any, exposure: Any, size: Any = None) -> Any:
+            return pm.Poisson.dist(rate * exposure, size=size)
+
+        graph.observe_by_rate("counts", counts, "exposure")
+
+    @classmethod
+    def _totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
+        from bayesprem.distributions import PoissonExponential
+
+        def totals(size_rate: Any, exposure: Any, rate: Any, size: Any = None) -> Any:
+            return PoissonExponential.dist(rate * exposure, size_rate, size=size)
+
+        return totals, graph.parameter("rate")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Poisson(PoissonCounts):
+    """Counts with mean and variance rate × exposure.
+
+    Args:
+        rate: Claims a unit of exposure. By default Gamma(0.5, 0.0001), close to Jeffreys' prior.
+            Any mixture of Gammas updates in closed form.
+
+    >>> model = Poisson(rate=Gamma(shape=2, rate=10))
+    >>> round(model.exact(Experience(counts=[0, 1, 3])).bayes_premium(), 6)  # (2 + 4)/(10 + 3)
+    0.461538
+    """
+
+    rate: Parameter = parameter(POSITIVE)
+
+    def _defaults(self, cells: Cells) -> dict[str, Parameter]:
+        # With very little exposure even this rate would weigh on the answer.
+        return {"rate": Gamma(shape=0.5, rate=1e-4 * min(cells.volume or 1, 1))}

@@ -1,0 +1,124 @@
+"""Poisson-Lindley counts (Hernández-Bastida and Fernández-Sánchez 2013)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayesprem.frequency.base import CountModel, poisson_draws
+from bayesprem.inference.beliefs import Values
+from bayesprem.inference.cells import Cells
+from bayesprem.loss.laws import CountLaw, CountTail
+from bayesprem.model import UNIT, parameter
+from bayesprem.priors import Beta, Parameter, order_at_zero, support_of
+
+if TYPE_CHECKING:
+    from bayesprem.inference.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class PoissonLindleyLaw(CountLaw):
+    """A geometric count with probability θ, and otherwise the sum of two."""
+
+    theta: np.ndarray
+    exposure: np.ndarray
+
+    @property
+    def _odds(self) -> np.ndarray:
+        """The mean of one geometric."""
+        return self.exposure * (1 - self.theta) / self.theta
+
+    def log_pmf(self, k: Any) -> np.ndarray:
+        odds = self._odds
+        geometric = special.xlogy(k, odds / (1 + odds)) - np.log1p(odds)
+        return geometric + np.log(self.theta + (1 - self.theta) * (k + 1) / (1 + odds))
+
+    def sf(self, k: Any) -> np.ndarray:
+        odds = self._odds
+        return (odds / (1 + odds)) ** (k + 1) * (1 + (1 - self.theta) * (k + 1) / (1 + odds))
+
+    def mean(self) -> np.ndarray:
+        return self._odds * (2 - self.theta)
+
+    def variance(self) -> np.ndarray:
+        return self.mean() + self._odds**2 * (2 - self.theta**2)
+
+    def log_pgf(self, u: Any) -> np.ndarray:
+        x = self._odds * u
+        return special.log1p(-self.theta * x) - 2 * special.log1p(-x)
+
+    def log_pgf_slope(self, u: Any) -> np.ndarray:
+        x = self._odds * u
+        return self._odds * (2 / (1 - x) - self.theta / (1 - self.theta * x))
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        shape = 1 + (rng.random(self.theta.shape) > self.theta)
+        return poisson_draws(rng, rng.gamma(shape) * self._odds)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PoissonLindley(CountModel):
+    """P(k) = θ²(1 − θ)^k [2 − θ + (1 − θ)k], with mean (2 − θ)(1 − θ)/θ a unit of exposure.
+
+    Sankaran's parameter, which other software uses, is θ/(1 − θ).
+
+    Args:
+        theta: Between 0 and 1; usually a Beta or an STSP. By default Beta(2, 1), the vaguest
+            with whole parameters whose collective premium is finite.
+
+    >>> round(PoissonLindley(theta=Beta(alpha=8, beta=1)).exact().bayes_premium(), 4)
+    0.1746
+    """
+
+    theta: Parameter = parameter(UNIT)
+
+    def _defaults(self, cells: Cells) -> dict[str, Parameter]:
+        return {"theta": Beta(alpha=2, beta=1)}
+
+    def _law(self, values: Values, exposure: Any) -> PoissonLindleyLaw:
+        return PoissonLindleyLaw(values["theta"], exposure)
+
+    def _tail(self, cells: Cells) -> CountTail:
+        # The mean grows like 1/θ, and each closed row's probability falls like θ².
+        order = order_at_zero(self.theta) + 2 * cells.weights @ ~cells.is_open
+        lowest = support_of(self.theta)[0]
+        return CountTail(
+            index=order,
+            mean_index=order,
+            ratio_index=order,
+            reach=lowest / (1 - lowest),
+            reason=f"The prior {self.theta!r} leaves too much weight near θ = 0, where the count "
+            "has no bound. The mean needs a Beta's alpha, or an STSP's power, above 1 (and its "
+            "mode above 0), the variance above 2; each period of data adds 2. Exponential "
+            "moments need a prior that stays away from 0.",
+        )
+
+    def _totals_log_density(self, values: Values, rate: np.ndarray, cells: Cells) -> np.ndarray:
+        theta = values["theta"]
+        odds = cells.exposure * (1 - theta) / theta
+        p, q = 1 / (1 + odds), odds / (1 + odds)
+        scaled = p * rate * cells.observed
+        shape = theta + (1 - theta) * (2 * p + q * scaled)
+        paid = np.log(p * q) + np.log(rate) + np.log(shape) - scaled
+        return np.where(cells.observed > 0, paid, np.log(p) + np.log(theta + (1 - theta) * p))
+
+    @classmethod
+    def _graph(cls, graph: Graph) -> None:
+        from bayesprem import distributions
+
+        def counts(theta: Any, exposure: Any, size: Any = None) -> Any:
+            return distributions.PoissonLindley.dist(theta, exposure, size=size)
+
+        graph.observe("counts", counts, graph.parameter("theta"), "exposure")
+
+    @classmethod
+    def _totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
+        from bayesprem.distributions import PoissonLindleyExponential
+
+        def totals(size_rate: Any, exposure: Any, theta: Any, size: Any = None) -> Any:
+            return PoissonLindleyExponential.dist(theta, size_rate, exposure, size=size)
+
+        return totals, graph.parameter("theta")

@@ -1,0 +1,234 @@
+"""What is known of a model's parameters, as weighted points: draws, or quadrature nodes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Values = Mapping[str, np.ndarray]
+Exponent = Callable[["Belief"], np.ndarray]
+
+
+class Belief:
+    """Flat arrays of ``values`` by parameter, and ``weights`` that add up to 1."""
+
+    values: Values
+    chains = 0  # none unless sampled
+    log_evidence = 0.0  # of the data, averaged over the prior
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        size = len(next(iter(self.values.values())))
+        return np.full(size, 1 / size)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.values)
+
+    @property
+    def log_weights(self) -> np.ndarray:
+        """Under the posterior itself, also where `following` has tilted ``weights``."""
+        with np.errstate(divide="ignore"):
+            return np.log(self.weights)
+
+    def moments(self, name: str) -> tuple[float, float]:
+        """The mean and the standard deviation."""
+        x = self.values[name]
+        if x.min() == x.max():
+            return float(x[0]), 0.0
+        mean = self.weights @ x
+        return float(mean), math.sqrt(self.weights @ (x - mean) ** 2)
+
+    def cdf(self, name: str, x: float) -> float:
+        return float(self.weights @ (self.values[name] <= x))
+
+    def quantile(self, name: str, p: float) -> float:
+        x = self.values[name]
+        return float(np.quantile(x, p, weights=self.weights, method="inverted_cdf"))
+
+    def share_below(self, name: str, x: float) -> str:
+        """The weight at or below x, in words that claim no more than is known."""
+        return self._share(self.cdf(name, x))
+
+    def share_above(self, name: str, x: float) -> str:
+        return self._share(1 - self.cdf(name, x))
+
+    def _share(self, share: float) -> str:
+        least = 1 / len(self.weights) if self.chains else 1e-9
+        return f"{share:.2g}" if share >= 0.999 * least else f"less than {least:.1g}"
+
+    def thinned(self, level: int) -> Belief:
+        """Few enough points to build a loss distribution at each; more at a higher level."""
+        return self
+
+    def following(self, exponent: Exponent) -> Belief:
+        """The same belief, on points that suit the average of exp(exponent)."""
+        return self
+
+    def resolves(self, weights: np.ndarray, shares: np.ndarray) -> bool:
+        """Whether these points can stand for a measure that gives them such shares."""
+        return bool(shares[shares > 1e6 * weights].sum() < 1e-5)
+
+    def standard_error(self, series: np.ndarray) -> float:
+        """The Monte Carlo error in the mean of one value for each point."""
+        return 0.0
+
+    def part(self, prefix: str) -> Belief:
+        """The parameters whose names begin so, under their short names."""
+        part = Points(strip(self.values, prefix), self.weights)
+        part.chains = self.chains
+        return part
+
+
+def strip(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
+
+
+class Points(Belief):
+    """Given points; a single one fixes the parameters."""
+
+    def __init__(self, values: Mapping[str, object], weights: np.ndarray | None = None) -> None:
+        arrays = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in values.values()))
+        self.values = {name: array.ravel() for name, array in zip(values, arrays, strict=True)}
+        if weights is not None:
+            self.weights = weights
+
+
+class Draws(Points):
+    """Markov chains, laid end to end."""
+
+    def __init__(self, values: Mapping[str, object], chains: int) -> None:
+        super().__init__(values)
+        self.chains = chains
+
+    def resolves(self, weights: np.ndarray, shares: np.ndarray) -> bool:
+        return bool(shares @ shares < max(1 / 100, 2 / len(shares)))
+
+    def standard_error(self, series: np.ndarray) -> float:
+        from bayesprem.inference.compat import mean_error
+
+        return mean_error(np.asarray(series, dtype=float).reshape(self.chains, -1))
+
+
+def invert(cdf: Callable[[float], float], p: float, lower: float, upper: float) -> float:
+    """The smallest x at which a distribution function, jumps and all, reaches p."""
+    below, above = cdf(lower) - p, cdf(upper) - p
+    if below >= 0 or above < 0:
+        return lower if below >= 0 else upper
+    for step in range(200):
+        # False position is quick where it is smooth; halving every third step bounds the rest.
+        share = 0.5 if step % 3 == 0 else min(max(below / (below - above), 1e-3), 1 - 1e-3)
+        x = lower + share * (upper - lower)
+        if not lower < x < upper:
+            break
+        gap = cdf(x) - p
+        if abs(gap) < 1e-11 * min(p, 1 - p):
+            return x
+        lower, below, upper, above = (lower, below, x, gap) if gap > 0 else (x, gap, upper, above)
+    return upper
+
+
+class Blend(Belief):
+    """The posterior under a mixture prior: each part updated, and reweighted by its evidence."""
+
+    def __init__(self, parts: list[Belief], log_shares: np.ndarray) -> None:
+        """``log_shares`` need not be normalised: their sum is the evidence."""
+        self.log_evidence = float(special.logsumexp(log_shares))
+        self._parts, self._log_shares = parts, log_shares - self.log_evidence
+        self.shares = np.exp(self._log_shares)
+
+    @cached_property
+    def values(self) -> Values:  # type: ignore[override]
+        return {k: np.concatenate([p.values[k] for p in self._parts]) for k in self._parts[0].names}
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        pairs = zip(self.shares, self._parts, strict=True)
+        return np.concatenate([share * part.weights for share, part in pairs])
+
+    @property
+    def log_weights(self) -> np.ndarray:
+        pairs = zip(self._log_shares, self._parts, strict=True)
+        return np.concatenate([log_share + part.log_weights for log_share, part in pairs])
+
+    def cdf(self, name: str, x: float) -> float:
+        return float(self.shares @ [part.cdf(name, x) for part in self._parts])
+
+    def quantile(self, name: str, p: float) -> float:
+        ends = [part.quantile(name, p) for part in self._parts]
+        return invert(lambda x: self.cdf(name, x), p, min(ends), max(ends))
+
+    def thinned(self, level: int) -> Belief:
+        return Blend([part.thinned(level) for part in self._parts], self._log_shares)
+
+    def following(self, exponent: Exponent) -> Belief:
+        followed = Blend([part.following(exponent) for part in self._parts], self._log_shares)
+        logs = followed.log_weights + exponent(followed)
+        followed.weights = np.exp(logs - special.logsumexp(logs))
+        return followed
+
+
+class Independent(Belief):
+    """Two beliefs that the data do not tie together. Names take their part's prefix."""
+
+    def __init__(self, parts: dict[str, Belief]) -> None:
+        self._parts = parts
+
+    @property
+    def log_evidence(self) -> float:  # type: ignore[override]
+        return sum(part.log_evidence for part in self._parts.values())
+
+    @property
+    def names(self) -> list[str]:
+        return [prefix + name for prefix, part in self._parts.items() for name in part.names]
+
+    @property
+    def log_weights(self) -> np.ndarray:
+        first, second = self._parts.values()
+        return np.add.outer(first.log_weights, second.log_weights).ravel()
+
+    def part(self, prefix: str) -> Belief:
+        return self._parts[prefix]
+
+    def owner(self, name: str) -> tuple[Belief, str]:
+        prefix = next(prefix for prefix in self._parts if name.startswith(prefix))
+        return self._parts[prefix], name.removeprefix(prefix)
+
+    def moments(self, name: str) -> tuple[float, float]:
+        part, short = self.owner(name)
+        return part.moments(short)
+
+    def cdf(self, name: str, x: float) -> float:
+        part, short = self.owner(name)
+        return part.cdf(short, x)
+
+    def quantile(self, name: str, p: float) -> float:
+        part, short = self.owner(name)
+        return part.quantile(short, p)
+
+    def thinned(self, level: int) -> Belief:
+        return Independent({prefix: part.thinned(level) for prefix, part in self._parts.items()})
+
+    def following(self, exponent: Exponent) -> Belief:
+        """Each part in turn follows the exponent, averaged over the other."""
+        parts = dict(self._parts)
+        for axis, (prefix, other) in enumerate(zip(parts, reversed(parts), strict=True)):
+            partner = parts[other].thinned(0)
+
+            def averaged(
+                points: Belief, axis: int = axis, prefix: str = prefix, partner: Belief = partner
+            ) -> np.ndarray:
+                pair = Independent({k: points if k == prefix else partner for k in parts})
+                shape = (len(partner.weights), -1) if axis else (-1, len(partner.weights))
+                logs = exponent(pair).reshape(shape)
+                return special.logsumexp((logs.T if axis else logs) + partner.log_weights, axis=1)
+
+            parts[prefix] = parts[prefix].following(averaged)
+        followed = Independent(parts)
+        crowded = math.prod(len(part.weights) for part in parts.values()) > 10**7
+        return followed.thinned(1) if crowded else followed

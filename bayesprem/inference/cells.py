@@ -1,0 +1,124 @@
+"""Rows that tell the same story, grouped, so that a million policies cost what a hundred do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.polynomial import chebyshev
+
+from bayesprem.data.experience import Experience
+from bayesprem.inference.beliefs import Values
+from bayesprem.inference.quadrature import NO_DATA, Likelihood
+
+_FEW = 500  # up to so many rows stay as they are, which keeps a PyMC model easy to read
+
+
+def group(weights: np.ndarray, *columns: np.ndarray, few: int = _FEW) -> tuple[np.ndarray, ...]:
+    """The summed weights, then the distinct rows of the columns."""
+    if len(weights) <= few:
+        return weights.astype(float), *columns
+    sums = pd.Series(weights, dtype=float).groupby(list(columns)).sum()
+    return sums.to_numpy(), *(sums.index.get_level_values(i).to_numpy() for i in range(len(columns)))
+
+
+def condense(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Few points and weights with the same sum, to 12 digits, of any smooth function of log x.
+
+    The function is interpolated at 16 Chebyshev nodes on each stretch of width 2.
+    """
+    if len(x) <= 32:
+        return x, weights
+    u, nodes = np.log(x), chebyshev.chebpts1(16)
+    stretches = (u - u.min()) // 2
+    points, masses = [], []
+    for inside in (stretches == stretch for stretch in np.unique(stretches)):
+        middle, half = (u[inside].max() + u[inside].min()) / 2, np.ptp(u[inside]) / 2
+        if inside.sum() <= 16 or half == 0:
+            points.append(x[inside])
+            masses.append(weights[inside])
+            continue
+        sums = weights[inside] @ chebyshev.chebvander((u[inside] - middle) / half, 15)
+        points.append(np.exp(middle + half * nodes))
+        masses.append(np.linalg.solve(chebyshev.chebvander(nodes, 15).T, sums))
+    return np.concatenate(points), np.concatenate(masses)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Observed counts or totals, with the number of policies that each stands for."""
+
+    observed: np.ndarray
+    exposure: np.ndarray
+    is_open: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, data: Experience, observed: np.ndarray | None) -> Cells:
+        """Rows without policies or without exposure say nothing, and are left out."""
+        if observed is None:
+            return cls(np.zeros(0, int), np.zeros(0), np.zeros(0, bool), np.zeros(0))
+        is_open = np.zeros(len(data), bool) if data.is_open is None else data.is_open
+        used = (data._weights > 0) & (data._volumes > 0) & ~(is_open & (observed == 0))
+        columns = (column[used] for column in (observed, data._volumes, is_open))
+        weights, observed, exposure, is_open = group(data._weights[used], *columns)
+        return cls(observed, exposure, is_open, weights)
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, rows: Any) -> Cells:
+        return Cells(*(column[rows] for column in vars(self).values()))
+
+    @property
+    def total(self) -> float:
+        return float(self.weights @ self.observed)
+
+    @property
+    def volume(self) -> float:
+        return float(self.weights @ self.exposure)
+
+    def inputs(self, name: str) -> dict[str, np.ndarray | None]:
+        """For a `Plan`, as `Graph.observe` expects them."""
+        return {
+            f"{name}_observed": self.observed,
+            f"{name}_weights": self.weights,
+            f"{name}_open": self.is_open.astype(float) if self.is_open.any() else None,
+            "exposure": self.exposure,
+        }
+
+    def tabulated(self) -> Cells:
+        """Grouped, however few they are."""
+        if len(set(zip(self.observed, self.exposure, self.is_open, strict=True))) == len(self):
+            return self
+        weights, *columns = group(self.weights, self.observed, self.exposure, self.is_open, few=0)
+        return Cells(columns[0], columns[1], columns[2], weights)
+
+    def condensed(self) -> Cells:
+        """Far fewer cells with the same likelihood, where exposures take many values."""
+        if len(self) <= 32:
+            return self
+        pieces = []
+        keys = pd.DataFrame({"observed": self.observed, "is_open": self.is_open})
+        for rows in keys.groupby(list(keys)).indices.values():
+            distinct, place = np.unique(self.exposure[rows], return_inverse=True)
+            exposure, weights = distinct, np.bincount(place, self.weights[rows])
+            if not self.is_open[rows[0]]:
+                exposure, weights = condense(exposure, weights)
+            same = np.full(len(weights), rows[0])
+            pieces.append((self.observed[same], exposure, self.is_open[same], weights))
+        return Cells(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def likelihood(self, log_terms: Callable[[Values, Cells], np.ndarray]) -> Likelihood:
+        """From each cell's log-probability, given parameters with a last axis for the cells."""
+        if not len(self):
+            return NO_DATA
+        cells = self.condensed()
+
+        def log(values: Values) -> np.ndarray:
+            return log_terms({k: x[..., None] for k, x in values.items()}, cells) @ cells.weights
+
+        return Likelihood(log, cost=len(cells))

@@ -1,0 +1,212 @@
+"""From a `Plan` to a PyMC model. Every number enters as `pymc.Data`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from bayesprem import distributions
+from bayesprem.inference.plan import Kind, Plan
+from bayesprem.priors import Mixture, Prior
+
+# Stands for a log-probability of −inf, whose gradient would not be a number.
+BARRED = -1e100
+
+
+def log_sum(logs: Any) -> Any:
+    top = logs.max()
+    return top + pt.log(pt.exp(logs - top).sum())
+
+
+def chosen(logs: Any, score: Any) -> Any:
+    """The position drawn with these log-odds, by a standard normal ``score``."""
+    running = pt.cumsum(pt.exp(logs - logs.max()))
+    return (running < running[-1] * pm.math.invprobit(pt.clip(score, -8, 8))).sum()
+
+
+def _family(kind: type[Prior]) -> Any:
+    return getattr(pm, kind._pymc[0], None) or getattr(distributions, kind._pymc[0])
+
+
+def _keywords(kind: type[Prior], numbers: Sequence[Any]) -> dict[str, Any]:
+    return dict(zip(kind._pymc[1:], numbers, strict=True))
+
+
+@dataclass(frozen=True)
+class GraphPrior:
+    """A prior's kind, and its numbers as scalars: for a mixture, a weight and two a component."""
+
+    kind: Kind
+    numbers: list[Any]
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.kind is None
+
+    def dist(self, *numbers: Any, name: str | None = None, **options: Any) -> Any:
+        """With a name, a variable of the model."""
+        assert self.kind is not None
+        if isinstance(self.kind, tuple):
+            parts = [
+                _family(kind).dist(**_keywords(kind, numbers[3 * i + 1 : 3 * i + 3]))
+                for i, kind in enumerate(self.kind)
+            ]
+            family, keywords = pm.Mixture, {"w": pt.stack(numbers[::3]), "comp_dists": parts}
+        else:
+            family, keywords = _family(self.kind), _keywords(self.kind, numbers)
+        return family(name, **keywords, **options) if name else family.dist(**keywords)
+
+    def quantile(self, arrays: Sequence[np.ndarray]) -> Callable[[np.ndarray], Any]:
+        """The quantile function at given values of the numbers, for drawing in NumPy."""
+        numbers = [float(np.ravel(x)[0]) for x in arrays]
+
+        def made(kind: Any, values: list[float]) -> Prior:
+            return kind(**{f.name: x for f, x in zip(fields(kind), values, strict=True)})
+
+        if self.kind is None:
+            return lambda u: np.full_like(u, numbers[0])
+        if not isinstance(self.kind, tuple):
+            return made(self.kind, numbers).quantile
+        parts = [made(kind, numbers[3 * i + 1 : 3 * i + 3]) for i, kind in enumerate(self.kind)]
+        return Mixture(components=parts, weights=numbers[::3]).quantile
+
+
+@dataclass(frozen=True)
+class Graph:
+    """What a model's ``_graph`` builds with. Names are its own; the prefix is added here."""
+
+    plan: Plan
+    # For Metropolis: a variable's first proposal sd, or what makes a step of its own.
+    steps: dict[str, float | Callable[[], Any]]
+    prefix: str = ""
+
+    @property
+    def sampler(self) -> str:
+        return self.plan.sampler
+
+    def name(self, name: str) -> str:
+        return self.prefix + name
+
+    def within(self, prefix: str) -> Graph:
+        return replace(self, prefix=self.prefix + prefix)
+
+    def has(self, name: str) -> bool:
+        return self.name(name) in self.plan.inputs
+
+    def data(self, name: str) -> Any:
+        model, name = pm.modelcontext(None), self.name(name)
+        return model[name] if name in model.named_vars else pm.Data(name, self.plan.inputs[name])
+
+    def prior(self, name: str) -> GraphPrior:
+        kind = self.plan.kinds[self.name(name)]
+        if kind is None:
+            return GraphPrior(kind, [self.data(name)])
+        numbers = self.data(f"{name}_prior")
+        if not isinstance(kind, tuple):
+            return GraphPrior(kind, [numbers[0], numbers[1]])
+        return GraphPrior(kind, [numbers[i, j] for i in range(len(kind)) for j in range(3)])
+
+    def parameter(self, name: str) -> Any:
+        """A random variable with the parameter's prior, or its fixed value."""
+        prior, options = self.prior(name), {}
+        if prior.is_fixed:
+            return prior.numbers[0]
+        if isinstance(prior.kind, tuple):
+            # PyMC finds no transform for components of different kinds or ranges.
+            ends = [self.data(e) if self.has(e) else None for e in (f"{name}_from", f"{name}_to")]
+            bounded = ends[0] is not None
+            interval = pm.distributions.transforms.Interval
+            options["default_transform"] = interval(bounds_fn=lambda *_: ends) if bounded else None
+        return prior.dist(*prior.numbers, name=self.name(name), **options)
+
+    def _weighted(self, name: str, make: Any, value: Any, parameters: Sequence[Any]) -> Any:
+        """Each cell's log-probability times its number of policies."""
+        logs = pm.logp(make(*parameters), value)
+        if self.has(f"{name}_open"):
+            is_open = self.data(f"{name}_open") > 0
+            below = pt.arange((value * is_open).max())[:, None]
+            mass = pt.exp(pm.logp(make(*parameters), below)) * (below < value * is_open)
+            logs = pt.switch(is_open, pt.log(pt.maximum(1 - mass.sum(axis=0), 1e-300)), logs)
+        return self.data(f"{name}_weights") * logs
+
+    def observe(self, name: str, make: Any, *parameters: Any, logp: Any = None) -> None:
+        """The data ``name`` follow ``make(*parameters)``, if there are any.
+
+        A parameter that is a string names an input. ``logp(value, *parameters)`` replaces the
+        weighted log-probability of ``make``.
+        """
+        if not self.has(f"{name}_observed"):
+            return
+        pm.CustomDist(
+            self.name(name),
+            *(self.data(p) if isinstance(p, str) else p for p in parameters),
+            dist=lambda *arguments: make(*arguments[:-1], size=arguments[-1]),
+            logp=logp or (lambda value, *given: self._weighted(name, make, value, given)),
+            observed=self.data(f"{name}_observed"),
+        )
+
+    def observe_above(self, name: str, make: Any, log_sf: Any, *parameters: Any) -> None:
+        """`observe` of values that were recorded only above the input "threshold", if it is there."""
+        if not self.has("threshold"):
+            self.observe(name, make, *parameters)
+            return
+
+        def above(threshold: Any, *given: Any, size: Any) -> Any:
+            return pm.Truncated.dist(pm.CustomDist.dist(*given, dist=whole), lower=threshold, size=size)
+
+        def whole(*arguments: Any) -> Any:
+            return make(*arguments[:-1], size=arguments[-1])
+
+        def logp(value: Any, threshold: Any, *given: Any) -> Any:
+            unseen = self.data(f"{name}_weights") * log_sf(threshold, *given)
+            return self._weighted(name, make, value, given) - unseen
+
+        self.observe(name, above, "threshold", *parameters, logp=logp)
+
+    def observe_by_rate(self, name: str, make: Any, known: str) -> None:
+        """`observe` with ``make(rate, known)``, for a plan from `conjugate.plan_for_rate`."""
+        if self.name("rate") in self.plan.kinds:
+            self.observe(name, make, self.parameter("rate"), known)
+            return
+        rates, log_odds = [], []
+        for i in range(len(self.plan.inputs.get(self.name("rate_gammas"), ()))):
+            log_weight, *numbers = (self.data("rate_gammas")[i, j] for j in range(5))
+            rates.append(pm.Gamma(self.name(f"rate_{i}"), *numbers[2:]))
+            prior, pilot = (pm.logp(pm.Gamma.dist(*p), rates[-1]) for p in (numbers[:2], numbers[2:]))
+            log_odds.append(log_weight + prior - pilot)
+        for i in range(len(self.plan.inputs.get(self.name("rate_points"), ()))):
+            log_odds.append(self.data("rate_points")[i, 0])
+            rates.append(self.data("rate_points")[i, 1])
+
+        def joint(value: Any, known: Any, *both: Any) -> Any:
+            fits = [self._weighted(name, make, value, (x, known)).sum() for x in both[: len(rates)]]
+            return pt.stack(fits) + pt.stack(both[len(rates) :])
+
+        odds = pt.stack(log_odds)
+        if self.has(f"{name}_observed"):
+            odds = joint(self.data(f"{name}_observed"), self.data(known), *rates, *log_odds)
+        score = pm.Normal(self.name("rate_score"))
+        rate = pm.Deterministic(self.name("rate"), pt.stack(rates)[chosen(odds, score)])
+        self.observe(
+            name,
+            lambda rate, known, *_, size: make(rate, known, size=size),
+            *(rate, known, *rates, *log_odds),
+            logp=lambda value, _, *rest: pt.full(value.shape, log_sum(joint(value, *rest)) / value.size),
+        )
+
+
+def assemble(plan: Plan) -> tuple[pm.Model, Graph]:
+    graph = Graph(plan, {})
+    with pm.Model() as model:
+        for step, prefix in plan.steps:
+            step(graph.within(prefix))
+    return model, graph
+
+
+def build(plan: Plan) -> pm.Model:
+    return assemble(plan)[0]

@@ -1,0 +1,41 @@
+"""A model's data point by point, as predictive checks and leave-one-out need them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesprem.inference.beliefs import Values
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Distinct observations of one kind, each seen ``weights`` times.
+
+    The functions take S parameter sets and the positions of R observations, and return S × R.
+    """
+
+    name: str
+    observed: np.ndarray
+    weights: np.ndarray
+    log_likelihood: Callable[[Values, np.ndarray], np.ndarray]
+    draw: Callable[[Values, np.ndarray, np.random.Generator], np.ndarray]
+    # The exact log-probability of one observation given all the others, if there is one.
+    left_out: Callable[[int], float] | None = None
+    # Observations without which the posterior would reach where no draw has been.
+    pivotal: tuple[int, ...] = ()
+    prefix: str = ""  # of the parameters that they depend on
+
+    def under(self, prefix: str) -> Observations:
+        return replace(self, prefix=prefix)
+
+
+def columns(values: Values) -> dict[str, np.ndarray]:
+    """Parameter sets as columns, to broadcast against a row of observations."""
+    return {name: x[:, None] for name, x in values.items()}
+
+
+def less_one(weights: np.ndarray, row: int) -> np.ndarray:
+    return weights - (np.arange(len(weights)) == row)

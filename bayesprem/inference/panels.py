@@ -1,0 +1,202 @@
+"""Adaptive Gauss–Legendre panels for many one-dimensional integrals at once.
+
+The peak is found by zooming in, so no posterior is too sharp to be seen. Panels double in width
+away from it, and are halved until a polynomial fits each.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+# Takes each row's integral and a row of points; gives the log of the integrand there.
+LogDensity = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Nodes a panel, the misfit that halves it, and how far below the peak a log may be dropped."""
+
+    order: int
+    tolerance: float
+    depth: float
+
+
+@cache
+def _gauss(order: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Nodes, weights, and the matrix from values at the nodes to Legendre coefficients."""
+    nodes, weights = legendre.leggauss(order)
+    basis = legendre.legvander(nodes, order - 1)
+    return nodes, weights, basis * weights[:, None] * (np.arange(order) + 0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Panels:
+    """Row i spans ``middle[i] ± half[i]`` in integral ``owner[i]``."""
+
+    owner: np.ndarray
+    middle: np.ndarray
+    half: np.ndarray
+    log_density: np.ndarray
+    peak: np.ndarray
+    ends: tuple[float, float]
+    vanishing: bool  # whether the parameter is 0 at the lower end, so that its inverse blows up
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return self.middle[:, None] + self.half[:, None] * _gauss(self.log_density.shape[1])[0]
+
+    @cached_property
+    def _density(self) -> np.ndarray:
+        return np.exp(self.log_density - self.peak[self.owner, None])
+
+    def _beyond(self, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The panels at one end of the axis, the weight that lies beyond, and its decay rate.
+
+        Out there the density is exactly exponential. The weight is chosen so that the outermost
+        node carries the highest negative moment that is finite; lower ones are negligible.
+        """
+        edge, inner, sign = (0, 1, -1) if side == 0 else (-1, -2, 1)
+        rows = np.flatnonzero(
+            (np.abs(self.middle + sign * self.half - self.ends[side]) < 1e-9)
+            & (self.log_density[:, inner] > self.log_density[:, edge])
+            & np.isfinite(self.log_density[:, edge])
+        )
+        u, logs = self.nodes[rows], self.log_density[rows]
+        slope = (logs[:, inner] - logs[:, edge]) / np.abs(u[:, inner] - u[:, edge])
+        rate = slope
+        if side == 0 and self.vanishing:
+            rate = slope - np.maximum(np.ceil(slope - 1e-9) - 1, 0)
+        gap = np.abs(u[:, edge] - self.ends[side])
+        return rows, self._density[rows, edge] * np.exp(-rate * gap) / rate, slope
+
+    @cached_property
+    def _masses(self) -> np.ndarray:
+        masses = self._density * self.half[:, None] * _gauss(self.log_density.shape[1])[1]
+        for side in (0, -1):
+            rows, beyond, _ = self._beyond(side)
+            masses[rows, side] += beyond
+        return masses
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        return np.bincount(self.owner, self._masses.sum(axis=1), len(self.peak))
+
+    @property
+    def log_integrals(self) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log(self._totals) + self.peak
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Each node's share of its own integral."""
+        return self._masses / np.maximum(self._totals, 1e-300)[self.owner, None]
+
+    def cdf(self, shares: np.ndarray) -> Callable[[float], float]:
+        """The distribution function, mixed over the integrals with these shares."""
+        scale = (shares / np.maximum(self._totals, 1e-300))[self.owner]
+        order = self.log_density.shape[1]
+        integrals = legendre.legint(self._density @ _gauss(order)[2], lbnd=-1, axis=1)
+        integrals *= (scale * self.half)[:, None]
+        masses, start, end = integrals.sum(axis=1), self.middle - self.half, self.middle + self.half
+        (low_rows, low, slope), (high_rows, high, _) = self._beyond(0), self._beyond(-1)
+        low, high = low * scale[low_rows], high * scale[high_rows]
+
+        def cdf(u: float) -> float:
+            cut = np.flatnonzero((start < u) & (u < end))
+            basis = legendre.legvander((u - self.middle[cut]) / self.half[cut], order)
+            inside = masses[end <= u].sum() + (basis * integrals[cut]).sum()
+            below = low @ np.exp(slope * min(u - self.ends[0], 0))
+            return float(inside + below + high.sum() * (u > self.ends[1]))
+
+        return cdf
+
+
+def _zoom(f: LogDensity, size: int, ends: tuple[float, float]) -> tuple[np.ndarray, ...]:
+    """Each integrand's highest point, the log there, and about two standard deviations."""
+    reach = 4.0 ** np.arange(13 if ends[1] > 1e3 else 4)
+    first = np.unique(np.clip(np.r_[-reach, 0, reach, ends], *ends))
+    steps = np.linspace(0, 1, 9)
+    active, grid = np.arange(size), np.tile(first, (size, 1))
+    mode, peak, width = np.zeros(size), np.full(size, -np.inf), np.ones(size)
+    for _ in range(40):
+        logs = f(active, grid)
+        rows, best = np.arange(len(active)), logs.argmax(axis=1)
+        top, last = logs[rows, best], grid.shape[1] - 1
+        near = logs > top[:, None] - 2
+        left, right = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, last)]
+        spread = np.where(near, np.abs(grid - grid[rows, best, None]), 0).max(axis=1)
+        mode[active], peak[active], width[active] = grid[rows, best], top, spread
+        going = (near.sum(axis=1) < 3) & np.isfinite(top) & (right - left > 1e-12)
+        if not going.any():
+            break
+        active, grid = active[going], left[going, None] + (right - left)[going, None] * steps
+    return mode, peak, np.clip(width, 1e-13, 2.0)
+
+
+def integrate(
+    f: LogDensity,
+    breaks: np.ndarray,
+    ends: tuple[float, float],
+    rule: Rule,
+    *,
+    growth: float,
+    vanishing: bool,
+) -> Panels:
+    """One integral for each row of ``breaks``, which are where its integrand is not smooth.
+
+    Panels are kept as far out as matters to a moment that grows like exp(growth·|u|).
+    """
+    size = len(breaks)
+    mode, peak, width = _zoom(f, size, ends)
+    peak = np.where(np.isfinite(peak), peak, 0.0)
+
+    # Walk outwards on both sides, and stop where the integrand has become negligible.
+    edges = [mode[:, None]]
+    going, factors = np.arange(size), np.array([1.0, 2, 4, 8])
+    open_side = np.ones((size, 2), dtype=bool)
+    while len(going):
+        offsets = width[going, None] * np.r_[-factors, factors]
+        points = np.clip(mode[going, None] + offsets, *ends)
+        logs = f(going, points) - peak[going, None] + growth * np.abs(points - mode[going, None])
+        alive = ((logs > -rule.depth) & (points > ends[0]) & (points < ends[1])).reshape(-1, 2, 4)
+        alive = np.logical_and.accumulate(np.dstack([open_side[going], alive]), axis=2)
+        edges.append(np.tile(mode[:, None], 8))
+        edges[-1][going] = np.where(alive[..., :4].reshape(-1, 8), points, mode[going, None])
+        open_side[going] = alive[..., 4]
+        going, factors = going[open_side[going].any(axis=1)], factors * 16
+    cuts = np.hstack(edges)
+    inside = np.clip(breaks, cuts.min(axis=1, keepdims=True), cuts.max(axis=1, keepdims=True))
+    cuts = np.sort(np.hstack([cuts, inside]), axis=1)
+    owner, column = np.nonzero(np.diff(cuts, axis=1) > 0)
+    start, end = cuts[owner, column], cuts[owner, column + 1]
+    middle, half = (start + end) / 2, (end - start) / 2
+
+    nodes, weights, to_legendre = _gauss(rule.order)
+    # Rounding in a large log-likelihood is noise that no halving removes.
+    tolerance = np.maximum(rule.tolerance, 2e-14 * np.abs(peak))
+    done, settled, used = [], np.zeros(size), np.zeros(size)
+    for rounds_left in range(30, -1, -1):
+        logs = f(owner, middle[:, None] + half[:, None] * nodes)
+        higher = peak.copy()
+        np.maximum.at(higher, owner, logs.max(axis=1, initial=-np.inf))
+        settled, peak = settled * np.exp(peak - higher), higher
+        density = np.exp(logs - peak[owner, None]) * half[:, None]
+        masses = density @ weights
+        misfit = np.abs(density @ to_legendre[:, -2:]).sum(axis=1)
+        used += np.bincount(owner, minlength=size)
+        total = settled + np.bincount(owner, masses, size)
+        split = (misfit > (tolerance * total)[owner]) & (used[owner] < 600) & (rounds_left > 0)
+        keep = ~split & np.isfinite(logs).any(axis=1)
+        done.append((owner[keep], middle[keep], half[keep], logs[keep]))
+        if not split.any():
+            break
+        settled += np.bincount(owner[keep], masses[keep], size)
+        owner, half = np.tile(owner[split], 2), np.tile(half[split] / 2, 2)
+        middle = np.tile(middle[split], 2) + half * np.repeat([-1, 1], split.sum())
+    owner, middle, half, logs = (np.concatenate(column) for column in zip(*done, strict=True))
+    return Panels(owner, middle, half, logs, peak, ends, vanishing)

@@ -1,0 +1,171 @@
+"""A posterior: what the data say of a model's parameters, and the premiums that follow."""
+
+from __future__ import annotations
+
+import html
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesprem.data.experience import Experience
+from bayesprem.errors import InputError, interval, number
+from bayesprem.files import FilePath
+from bayesprem.inference.beliefs import Belief, Independent
+from bayesprem.inference.conjugate import Conjugate
+from bayesprem.loss.premium import Premium, or_infinite
+from bayesprem.principles import Principle, as_principle
+from bayesprem.priors import Mixture, Prior, parts_of
+
+if TYPE_CHECKING:
+    from bayesprem.loss.distribution import LossDistribution
+    from bayesprem.loss.risk import Risk
+    from bayesprem.model import Model
+
+
+class Posterior:
+    """What `exact` returns; `fit` returns one with more.
+
+    Attributes:
+        model: The model, with its default priors filled in.
+        data: The experience that it was given.
+    """
+
+    _how = "Exact"
+
+    def __init__(self, model: Model, data: Experience, belief: Belief) -> None:
+        self.model, self.data, self._belief = model, data, belief
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """Each parameter's mean, sd and equal-tailed interval. A fixed one has sd 0."""
+        belief, ends = self._belief, interval(level)
+        rows = {
+            name: [*belief.moments(name), *(belief.quantile(name, p) for p in ends)]
+            for name in self.model._priors()
+        }
+        frame = pd.DataFrame(list(rows.values()), list(rows), ["mean", "sd", "lower", "upper"])
+        return frame.rename_axis("parameter")
+
+    def _risk(self, exposure: float, deductible: float, limit: float | None) -> Risk:
+        return self.model._risk(
+            self._belief,
+            self.data,
+            number("exposure", exposure, above=0),
+            number("deductible", deductible, at_least=0),
+            math.inf if limit is None or limit == math.inf else number("limit", limit, above=0),
+        )
+
+    def bayes_premium(
+        self,
+        principle: Principle | None = None,
+        exposure: float = 1,
+        deductible: float = 0,
+        limit: float | None = None,
+    ) -> Premium:
+        """The two-step premium for next period; without data, the collective premium.
+
+        The principle (`Net` by default) is applied to the loss given the parameters, and again to
+        that risk premium over the posterior. ``deductible`` and ``limit`` apply to each claim.
+        The result is a float with ``mcse``. One that does not exist is ``inf``, with a warning.
+        """
+        rule, risk = as_principle(principle), self._risk(exposure, deductible, limit)
+        return or_infinite(f"The Bayes premium under {rule!r}", lambda: rule._bayes(risk))
+
+    def predictive(
+        self,
+        exposure: float = 1,
+        deductible: float = 0,
+        limit: float | None = None,
+        step: float | None = None,
+        discretization: str | None = None,
+        method: str | None = None,
+        *,
+        seed: int | None = None,
+    ) -> LossDistribution:
+        """The distribution of next period's loss, parameter uncertainty included.
+
+        Args:
+            exposure: Next period's volume.
+            deductible: Taken off each claim.
+            limit: The most that is paid on each claim.
+            step: The spacing of the grid of amounts; by default it is chosen for you.
+            discretization: How sizes go onto the grid: "round" (the default with a step) or "mean".
+            method: "draws" (the default when sampled), "fft" or "recursive".
+            seed: For "draws"; by default it follows from the fit's.
+        """
+        risk = self._risk(exposure, deductible, limit)
+        seed = self._default_seed(step, discretization, method) if seed is None else seed
+        return risk.predictive(step=step, discretization=discretization, method=method, seed=seed)
+
+    def _default_seed(self, step: Any, discretization: Any, method: str | None) -> int | None:
+        return None
+
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng(0)
+
+    def plug_in(self) -> Posterior:
+        """The same model with every parameter fixed at its posterior mean.
+
+        Its prices ignore parameter uncertainty, as those of tools that take parameters as known.
+        """
+        means = {name: self._belief.moments(name)[0] for name in self.model._priors()}
+        return self.model._plug_in(means).exact(Experience(threshold=self.data.threshold))
+
+    def component_weights(self) -> pd.DataFrame:
+        """The prior and posterior probability of each component of each mixture prior.
+
+        For the two-stream models, "unforeseeable" says whether that stream is active.
+        """
+        rows = {}
+        for name, prior in self.model._priors().items():
+            if isinstance(prior, Mixture):
+                labels = self.model._component_names(name) or map(repr, prior.components)
+                shares = _posterior_weights(self._belief, name, prior)
+                for i, label in enumerate(labels):
+                    label = f"{label} ({i + 1})" if (name, label) in rows else label
+                    rows[name, label] = prior.weights[i], shares[i]
+        if not rows:
+            raise InputError(f"No parameter of {self.model!r} has a mixture prior.")
+        index = pd.MultiIndex.from_tuples(list(rows), names=["parameter", "component"])
+        return pd.DataFrame(list(rows.values()), index, ["prior", "posterior"])
+
+    def log_marginal_likelihood(self) -> float:
+        """The log-probability (or log-density) of the data, averaged over the prior."""
+        if self._belief.chains:
+            return self.model._exact(self.data).log_evidence
+        return self._belief.log_evidence
+
+    def save(self, path: FilePath) -> None:
+        """Write a netCDF file that `bayesprem.load` reads back, and that ArviZ opens too."""
+        from bayesprem.inference.storage import save
+
+        save(self, path)
+
+    def _heading(self) -> list[str]:
+        seen = repr(self.data) if self.data != Experience() else "no data"
+        return [f"{self._how} posterior of {self.model!r}", f"given {seen}"]
+
+    def __repr__(self) -> str:
+        table = self.summary().rename_axis(None).to_string(float_format="{:,.5g}".format)
+        return "\n".join([*self._heading(), table])
+
+    def _repr_html_(self) -> str:
+        heading = "<br>".join(map(html.escape, self._heading()))
+        table = self.summary().rename_axis(None).to_html(float_format="{:,.5g}".format, border=0)
+        return f"<p>{heading}</p>{table}<p><small>90 % equal-tailed intervals.</small></p>"
+
+
+def _posterior_weights(belief: Belief, name: str, prior: Mixture) -> np.ndarray:
+    if isinstance(belief, Independent):
+        belief, name = belief.owner(name)
+    sizes = [len(parts_of(c)) * (w > 0) for w, c in zip(prior.weights, prior.components, strict=True)]
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    if isinstance(belief, Conjugate):
+        return np.bincount(owner, belief.shares, len(sizes))
+    # Each point's own component probabilities, averaged; a point mass outweighs any density.
+    x, rows = belief.values[name], []
+    for weight, part in parts_of(prior):
+        rows.append(weight * (part.pdf(x) if isinstance(part, Prior) else 1e200 * (x == part)))
+    odds = np.array(rows) + 1e-300
+    return np.bincount(owner, odds / odds.sum(axis=0) @ belief.weights, len(sizes))

@@ -1,0 +1,154 @@
+"""A posterior that was sampled: its diagnostics, its ArviZ data and its check against `exact`."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesprem.data.experience import Experience
+from bayesprem.errors import ConvergenceWarning, NoExactAnswerError, warn, whole
+from bayesprem.inference.beliefs import Draws
+from bayesprem.inference.posterior import Posterior
+from bayesprem.principles import Principle
+from bayesprem.priors import Mixture, Prior
+
+if TYPE_CHECKING:
+    from bayesprem.model import Model
+
+Chains = dict[str, np.ndarray]  # chain × draw, by name
+
+
+@dataclass(frozen=True)
+class Run:
+    sampler: str
+    draws: int
+    tune: int
+    chains: int
+    seed: int
+
+    @classmethod
+    def checked(
+        cls, sampler: str, draws: int | None, tune: int | None, chains: int, seed: int | None
+    ) -> Run:
+        usual = 2_000 if sampler == "nuts" else 5_000
+        return cls(
+            sampler,
+            whole("draws", usual if draws is None else draws, at_least=10, at_most=10**7),
+            whole("tune", 1_000 if tune is None else tune, at_least=1, at_most=10**7),
+            whole("chains", chains, at_least=1, at_most=100),
+            secrets.randbits(32) if seed is None else whole("seed", seed, at_most=2**63 - 1),
+        )
+
+
+class SampledPosterior(Posterior):
+    """What `fit` returns. Its premiums carry their Monte Carlo error."""
+
+    _how = "Sampled"
+
+    def __init__(self, model: Model, data: Experience, run: Run, chains: Chains, stats: Chains):
+        self._run, self._chains, self._stats = run, chains, stats
+        priors = model._priors()
+        values = {name: chains.get(name, priors[name]) for name in priors}
+        shape = np.zeros((run.chains, run.draws))
+        super().__init__(model, data, Draws({k: x + shape for k, x in values.items()}, run.chains))
+
+    @staticmethod
+    def sample(model: Model, data: Experience, run: Run, progress: bool | None) -> SampledPosterior:
+        priors, plan = model._priors(), model._plan(data, run.sampler)
+        if any(isinstance(prior, Prior) for prior in priors.values()):
+            from bayesprem.inference.sampling import sample
+
+            chains, stats = sample(plan, run, list(priors), progress)
+        else:
+            chains, stats = {k: np.full((run.chains, run.draws), x) for k, x in priors.items()}, {}
+        posterior = model._posterior_class(sampled=True)(model, data, run, chains, stats)
+        posterior._warn_unless_converged()
+        return posterior
+
+    @property
+    def seed(self) -> int:
+        """The seed that gives these draws again."""
+        return self._run.seed
+
+    @property
+    def divergences(self) -> int:
+        """How many of NUTS's transitions diverged."""
+        return int(np.sum(self._stats.get("diverging", 0)))
+
+    @cached_property
+    def _diagnostics(self) -> pd.DataFrame:
+        from bayesprem.inference.compat import diagnose
+
+        values = self._belief.values.items()
+        return diagnose({name: x.reshape(self._run.chains, -1) for name, x in values})
+
+    def _warn_unless_converged(self) -> None:
+        from bayesprem.inference.compat import convergence_faults
+
+        faults = convergence_faults(self._diagnostics, self._stats)
+        # Chains that all miss one peak of a mixture agree with each other, and look healthy.
+        mixed = [k for k, prior in self.model._priors().items() if isinstance(prior, Mixture)]
+        try:
+            exact = self.model._exact(self.data) if mixed and not faults else None
+        except NoExactAnswerError:
+            exact = None
+        for name in mixed if exact else ():
+            assert exact is not None
+            (mean, sd), sampled = exact.moments(name), self._belief.moments(name)[0]
+            if abs(sampled - mean) > 6 * sd / np.sqrt(self._diagnostics["ess_bulk"][name]) + 1e-9 * mean:
+                faults.append(f"the chains miss a peak of {name}, as exact() shows")
+        if faults:
+            warn(
+                f"The sampler has not converged: {'; '.join(faults)}. Raise draws and tune, tighten "
+                "the priors, or use exact().",
+                ConvergenceWarning,
+            )
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """Each parameter's mean, sd and equal-tailed interval, with R-hat and effective sizes."""
+        return super().summary(level).join(self._diagnostics)
+
+    @cached_property
+    def idata(self) -> Any:
+        """For ArviZ: the draws, the sampler's statistics, and replicates of the data.
+
+        Of more than 1,000 observations an even selection is replicated, and the log-likelihood is
+        left out: `bayesprem.compare` uses them all.
+        """
+        from bayesprem.inference.compat import inference_data
+        from bayesprem.inference.replicates import groups
+
+        return inference_data({"posterior": self._chains, "sample_stats": self._stats} | groups(self))
+
+    def check(
+        self,
+        principle: Principle | None = None,
+        exposure: float = 1,
+        deductible: float = 0,
+        limit: float | None = None,
+    ) -> pd.DataFrame:
+        """The parameters, the premium and predictive probabilities beside their exact values.
+
+        ``z`` is the difference in Monte Carlo standard errors, and ``ok`` says that it is within
+        4. ``note`` says where that error cannot be trusted. The arguments are `bayes_premium`'s.
+        """
+        from bayesprem.inference.check import check
+
+        return check(self, principle, exposure, deductible, limit)
+
+    def _default_seed(self, step: Any, discretization: Any, method: str | None) -> int | None:
+        gridded = step is not None or discretization is not None
+        simulated = method == "draws" or (method is None and not gridded)
+        return int(self._generator().integers(2**32)) if simulated else None
+
+    def _generator(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, 1])
+
+    def _heading(self) -> list[str]:
+        run, name = self._run, {"nuts": "NUTS", "metropolis": "Metropolis"}[self._run.sampler]
+        return [*super()._heading(), f"by {name}: {run.chains} × {run.draws:,} draws, seed {run.seed}"]

@@ -1,0 +1,181 @@
+"""What every model does: `build`, `fit` and `exact`. A model's own file fills in the hooks."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from bayesprem.data.experience import Experience
+from bayesprem.errors import InputError, NoExactAnswerError, choice, number, whole
+from bayesprem.inference.beliefs import Belief
+from bayesprem.inference.observations import Observations
+from bayesprem.inference.plan import Plan
+from bayesprem.inference.posterior import Posterior
+from bayesprem.inference.sampled import Run, SampledPosterior
+from bayesprem.priors import Parameter, Prior, describe, parts_of
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayesprem.loss.risk import Risk
+
+SAMPLERS = ("nuts", "metropolis")
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The values that a parameter may take, both ends left out."""
+
+    lower: float = -math.inf
+    upper: float = math.inf
+    discrete: bool = False
+
+    def check(self, name: str, value: object) -> Parameter:
+        if not isinstance(value, Prior):
+            if self.discrete:
+                return whole(name, value, at_least=1)
+            return number(name, value, above=self.lower, below=self.upper)
+        if value._discrete != self.discrete:
+            kind = "DiscreteUniform, Poisson or a whole number" if self.discrete else "continuous"
+            raise InputError(f"{name} cannot have the prior {value!r}: it must be {kind}.")
+        for _, part in parts_of(value):
+            if not isinstance(part, Prior):
+                self.check(name, part)
+            elif part.support[0] < self.lower or part.support[1] > self.upper:
+                raise InputError(
+                    f"{name} lies between {self.lower:g} and {self.upper:g}, but the prior "
+                    f"{part!r} reaches from {part.support[0]:g} to {part.support[1]:g}. "
+                    "Choose a prior that stays within the range."
+                )
+        return value
+
+
+REAL, POSITIVE, UNIT, WHOLE = Domain(), Domain(0), Domain(0, 1), Domain(0, discrete=True)
+
+
+def parameter(domain: Domain, default: Parameter | None = None) -> Any:
+    """A model's field. Without a default here, `Model._resolve` supplies one from the data."""
+    return field(default=default, metadata={"domain": domain})
+
+
+@dataclass(frozen=True, repr=False)
+class Model(ABC):
+    """An immutable description of how claims arise. All rows of the data share its parameters."""
+
+    def __post_init__(self) -> None:
+        for f in fields(self):
+            if "domain" in f.metadata:
+                value = getattr(self, f.name)
+                if value is not None:
+                    value = f.metadata["domain"].check(f"{type(self).__name__}'s {f.name}", value)
+                object.__setattr__(self, f.name, f.default if value is None else value)
+
+    def build(self, data: Experience | None = None, sampler: str = "nuts") -> pm.Model:
+        """The PyMC model, to sample or extend yourself."""
+        model, data = self._prepare(data)
+        plan = model._plan(data, choice("sampler", sampler, SAMPLERS))
+        from bayesprem.inference.graph import build
+
+        return build(plan)
+
+    def fit(
+        self,
+        data: Experience | None = None,
+        sampler: str = "nuts",
+        *,
+        draws: int | None = None,
+        tune: int | None = None,
+        chains: int = 4,
+        seed: int | None = None,
+        progress: bool | None = None,
+    ) -> SampledPosterior:
+        """Sample the posterior with PyMC; without data, the prior.
+
+        Args:
+            data: The experience.
+            sampler: "nuts", or "metropolis" for one variable at a time.
+            draws: For each chain: 2,000, or 5,000 for Metropolis.
+            tune: Warm-up draws for each chain: 1,000.
+            chains: How many chains.
+            seed: The same seed gives the same draws. Without one, ``posterior.seed`` says which
+                was used.
+            progress: Whether to report on standard error. By default only what takes a while.
+        """
+        run = Run.checked(choice("sampler", sampler, SAMPLERS), draws, tune, chains, seed)
+        model, data = self._prepare(data)
+        posterior = SampledPosterior.sample(model, data, run, progress)
+        model._review(posterior._belief, data)
+        return posterior
+
+    def exact(self, data: Experience | None = None) -> Posterior:
+        """The posterior in closed form or by quadrature, without PyMC; without data, the prior."""
+        model, data = self._prepare(data)
+        belief = model._exact(data)
+        model._review(belief, data)
+        return model._posterior_class(sampled=False)(model, data, belief)
+
+    def _prepare(self, data: Experience | None) -> tuple[Self, Experience]:
+        if data is None:
+            data = Experience()
+        if not isinstance(data, Experience):
+            raise InputError(
+                f"The data must be an Experience, not {type(data).__name__}. "
+                "Use bp.Experience(counts=[...]), Experience.from_table({...}) or bp.read(...)."
+            )
+        if data.factors:
+            raise InputError(
+                f"{type(self).__name__} gives every row the same parameters, so it cannot use the "
+                f"factors {', '.join(data.factors)}. Use bp.calibrate, or data.replace(factors=None)."
+            )
+        return self._resolve(data), data
+
+    def _keywords(self) -> dict[str, Any]:
+        """What would make this model again; it is saved as these."""
+        return {f.name: getattr(self, f.name) for f in fields(self)}
+
+    def _priors(self) -> dict[str, Parameter]:
+        return self._keywords()
+
+    def _with(self, changes: Mapping[str, Parameter]) -> Model:
+        """The same model with other priors, named as in `_priors`."""
+        return replace(self, **changes)
+
+    def _plug_in(self, means: Mapping[str, float]) -> Model:
+        return self._with(means)
+
+    def _component_names(self, name: str) -> tuple[str, ...] | None:
+        """What to call the parts of that parameter's mixture prior."""
+        return None
+
+    def _posterior_class(self, sampled: bool) -> type[Any]:
+        return SampledPosterior if sampled else Posterior
+
+    @abstractmethod
+    def _resolve(self, data: Experience) -> Self:
+        """Refuse data that the model cannot use, and fill in the default priors."""
+
+    @abstractmethod
+    def _plan(self, data: Experience, sampler: str) -> Plan:
+        """The numbers and the steps from which the PyMC model is built."""
+
+    def _exact(self, data: Experience) -> Belief:
+        raise NoExactAnswerError(f"{type(self).__name__} has no exact posterior. Use fit().")
+
+    @abstractmethod
+    def _risk(
+        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> Risk:
+        """Next period's loss. The arguments are valid numbers; no limit is inf."""
+
+    @abstractmethod
+    def _observations(self, data: Experience) -> list[Observations]:
+        """The data point by point, for predictive checks and leave-one-out."""
+
+    def _review(self, belief: Belief, data: Experience) -> None:  # noqa: B027
+        """Warn where the fitted model sits badly with the data."""
+
+    def __repr__(self) -> str:
+        return describe(self, self._keywords())

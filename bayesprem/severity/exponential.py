@@ -1,0 +1,140 @@
+"""Exponential claim sizes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayesprem.data.experience import Experience
+from bayesprem.inference.beliefs import Belief, Values
+from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
+from bayesprem.inference.plan import Plan
+from bayesprem.inference.quadrature import Likelihood
+from bayesprem.loss.laws import SizeLaw, SizeTail
+from bayesprem.model import POSITIVE, parameter
+from bayesprem.priors import Gamma, Parameter, order_at_zero, support_of
+from bayesprem.severity.base import SizeModel
+from bayesprem.severity.gamma_law import GammaLaw
+from bayesprem.severity.sizes import Sizes
+
+if TYPE_CHECKING:
+    from bayesprem.inference.graph import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class ExponentialLaw(SizeLaw):
+    rate: np.ndarray
+
+    def log_pdf(self, x: Any) -> np.ndarray:
+        return np.log(self.rate) - self.rate * x
+
+    def log_sf(self, x: Any) -> np.ndarray:
+        return -self.rate * x
+
+    def isf(self, log_sf: Any) -> np.ndarray:
+        return -log_sf / self.rate
+
+    def excess_moment(self, above: Any, limit: Any, order: int) -> np.ndarray:
+        reached = -np.expm1(-self.rate * limit) if order == 1 else special.gammainc(2, self.rate * limit)
+        return order * reached / self.rate**order * np.ones_like(above)
+
+    def excess_cumulant(self, above: float, h: float) -> tuple[np.ndarray, np.ndarray]:
+        return -np.log1p(-h / self.rate), 1 / (self.rate - h)
+
+    def exponential_rate(self) -> np.ndarray:
+        return self.rate
+
+
+def tail_by_rate(prior: Parameter, order: float, heaviest: SizeLaw | None) -> SizeTail:
+    """The tail of sizes that scale with 1/rate, whose posterior is like rate^(order − 1) near 0."""
+    lowest = support_of(prior)[0]
+
+    def reason(needed: float) -> str:
+        if math.isinf(needed):
+            return (
+                f"the size rate {prior!r} reaches down to {lowest:g}, and a claim has no exponential "
+                "moment at or beyond its rate. Set a limit, or bound the rate's prior above that."
+            )
+        return (
+            f"the size rate's prior {prior!r} leaves too much weight near 0, where claims have no "
+            f"bound. Its shape plus the number of claims seen is {order:g}, and must exceed "
+            f"{needed:g}. More claims, a larger shape or a limit cures it."
+        )
+
+    return SizeTail(order, order, order, lowest, heaviest, reason)
+
+
+@dataclass(frozen=True, repr=False)
+class ExponentialSizes(SizeModel):
+    """Exponential sizes whose one parameter is ``rate``, however its prior is stated."""
+
+    _takes_totals = _is_exponential = True
+
+    def _law(self, values: Values) -> ExponentialLaw:
+        return ExponentialLaw(values["rate"])
+
+    def _sum_law(self, values: Values, claims: np.ndarray) -> GammaLaw:
+        return GammaLaw(claims, values["rate"])
+
+    def _statistics(self, sizes: Sizes) -> tuple[float, float, float]:
+        """The claims, their excess over the threshold (which the law forgets), and a constant."""
+        excess = np.maximum(sizes.excess, 1e-300)
+        constant = special.xlogy(sizes.claims - 1, excess) - special.gammaln(sizes.claims)
+        return sizes.count, float(sizes.weights @ sizes.excess), float(sizes.weights @ constant)
+
+    def _likelihood(self, sizes: Sizes) -> Likelihood:
+        claims, excess, constant = self._statistics(sizes)
+        return Likelihood(lambda x: claims * np.log(x["rate"]) - excess * x["rate"] + constant)
+
+    def _update(self, sizes: Sizes) -> Belief:
+        prior = self._priors()["rate"]
+        if is_conjugate(prior):
+            return Conjugate(prior, *self._statistics(sizes))
+        return super()._update(sizes)
+
+    def _tail(self, belief: Belief, sizes: Sizes) -> SizeTail:
+        prior = self._priors()["rate"]
+        lowest = support_of(prior)[0]
+        heaviest = ExponentialLaw(np.array([lowest])) if lowest else None
+        return tail_by_rate(prior, order_at_zero(prior) + sizes.count, heaviest)
+
+    def _plan(self, data: Experience, sampler: str) -> Plan:
+        sizes = Sizes.of(data)
+        count, total, _ = self._statistics(sizes)
+        claims, excess, weights = sizes.claims, sizes.excess, sizes.weights
+        if len(sizes) > 100 or not excess.all():  # the grand total says as much as its parts
+            claims, excess, weights = np.array([count]), np.array([total]), np.ones(1)
+        inputs = {"excess_observed": excess, "excess_weights": weights, "claims": claims}
+        step, prior = type(self)._graph, self._priors()["rate"]
+        return plan_for_rate(sampler, step, prior, count, total, **inputs)
+
+    @classmethod
+    def _graph(cls, graph: Graph) -> None:
+        import pymc as pm
+
+        def excess(rate: Any, claims: Any, size: Any = None) -> Any:
+            return pm.Gamma.dist(claims, rate, size=size)
+
+        graph.observe_by_rate("excess", excess, "claims")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Exponential(ExponentialSizes):
+    """Sizes with mean 1/rate, fitted to single amounts or to totals.
+
+    Args:
+        rate: By default Gamma(2, the average claim above the threshold), which leaves the expected
+            claim at that average. Any mixture of Gammas and points updates in closed form.
+
+    >>> round(Exponential().exact(Experience(amounts=[100, 300])).bayes_premium(), 6)
+    200.0
+    """
+
+    rate: Parameter = parameter(POSITIVE)
+
+    def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
+        return {"rate": Gamma(shape=2, rate=sizes.mean - sizes.threshold or sizes.mean)}

@@ -1,0 +1,74 @@
+"""The gamma law, and layer moments from partial ones, which the lognormal shares."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayesprem.loss.laws import SizeLaw
+
+
+class PartialMoments(SizeLaw):
+    """A law whose density times x^k is a multiple of another of its kind."""
+
+    @abstractmethod
+    def _biased(self, order: int) -> tuple[np.ndarray, SizeLaw]:
+        """log E[X^order], and the law with density ∝ x^order times this one."""
+
+    def excess_moment(self, above: Any, limit: Any, order: int) -> np.ndarray:
+        bounded = np.isfinite(limit)
+        width = np.where(bounded, limit, 0.0)
+
+        def ends(law: SizeLaw) -> tuple[np.ndarray, np.ndarray]:
+            start = law.log_sf(above)
+            return start, np.where(bounded, law.log_sf(above + width) - start, -np.inf)
+
+        base, drop = ends(self)
+        moment = width**order * np.exp(drop) - (-above) ** order * np.expm1(drop)
+        for power in range(1, order + 1):
+            log_moment, law = self._biased(power)
+            start, drop = ends(law)
+            with np.errstate(divide="ignore", over="ignore"):  # an empty layer; a vast moment
+                within = np.exp(log_moment + start - base + np.log(-np.expm1(np.minimum(drop, 0))))
+            moment = moment + special.comb(order, power) * (-above) ** (order - power) * within
+        return np.clip(moment, 0, np.power(limit, order, dtype=float))
+
+
+@dataclass(frozen=True, eq=False)
+class GammaLaw(PartialMoments):
+    shape: np.ndarray
+    rate: np.ndarray
+
+    def log_pdf(self, x: Any) -> np.ndarray:
+        y = self.rate * x
+        return special.xlogy(self.shape - 1, y) - y + np.log(self.rate) - special.gammaln(self.shape)
+
+    def log_sf(self, x: Any) -> np.ndarray:
+        a, y = np.broadcast_arrays(self.shape, self.rate * x)
+        sf = special.gammaincc(a, y)
+        logs = np.array(special.xlogy(1, sf))
+        near, far = sf > 0.9, (sf < 1e-280) & (y > a + 1)
+        logs[near] = np.log1p(-special.gammainc(a[near], y[near]))
+        # Where the sf underflows, Legendre's continued fraction has long since converged.
+        a, y = a[far], y[far]
+        fraction = y + 41 - a
+        for n in range(20, 0, -1):
+            fraction = y + 2 * n - 1 - a - n * (n - a) / fraction
+        logs[far] = a * np.log(y) - y - special.gammaln(a) - np.log(fraction)
+        return logs
+
+    def isf(self, log_sf: Any) -> np.ndarray:
+        return special.gammainccinv(self.shape, np.exp(log_sf)) / self.rate
+
+    def _biased(self, order: int) -> tuple[np.ndarray, GammaLaw]:
+        log_moment = sum(np.log((self.shape + k) / self.rate) for k in range(order))
+        return np.asarray(log_moment), GammaLaw(self.shape + order, self.rate)
+
+    def excess_cumulant(self, above: float, h: float) -> tuple[np.ndarray, np.ndarray]:
+        tilted = GammaLaw(self.shape, self.rate - h)
+        passing = tilted.log_sf(above) - self.log_sf(above) - h * above
+        return passing - self.shape * np.log1p(-h / self.rate), tilted.excess_moment(above, np.inf, 1)

@@ -1,0 +1,129 @@
+"""Lognormal claim sizes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import special
+
+from bayesprem.inference.beliefs import Belief, Values
+from bayesprem.inference.quadrature import Likelihood
+from bayesprem.loss.laws import SizeTail
+from bayesprem.model import POSITIVE, REAL, parameter
+from bayesprem.priors import Gamma, Normal, Parameter, Prior, Uniform, parts_of, support_of
+from bayesprem.severity.base import SizeModel, piles_up
+from bayesprem.severity.gamma_law import PartialMoments
+from bayesprem.severity.sizes import Sizes
+
+if TYPE_CHECKING:
+    from bayesprem.inference.graph import Graph
+
+_LOG_ROOT_TAU = math.log(math.tau) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class LognormalLaw(PartialMoments):
+    mu: np.ndarray
+    sigma: np.ndarray
+
+    def _score(self, x: Any) -> np.ndarray:
+        return (special.xlogy(1, x) - self.mu) / self.sigma
+
+    def log_pdf(self, x: Any) -> np.ndarray:
+        return -(self._score(x) ** 2) / 2 - np.log(x * self.sigma) - _LOG_ROOT_TAU
+
+    def log_sf(self, x: Any) -> np.ndarray:
+        return special.log_ndtr(-self._score(x))
+
+    def isf(self, log_sf: Any) -> np.ndarray:
+        return np.exp(self.mu - self.sigma * special.ndtri_exp(log_sf))
+
+    def _biased(self, order: int) -> tuple[np.ndarray, LognormalLaw]:
+        shift = order * self.sigma**2
+        return order * (self.mu + shift / 2), LognormalLaw(self.mu + shift, self.sigma)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Lognormal(SizeModel):
+    """Sizes whose logarithm is Normal(mu, sigma), fitted to single amounts.
+
+    Args:
+        mu: By default Normal(the average log amount, 3).
+        sigma: By default Uniform(0.05, 3). Without an upper bound the unlimited mean is infinite,
+            however many claims have been seen.
+    """
+
+    mu: Parameter = parameter(REAL)
+    sigma: Parameter = parameter(POSITIVE, Uniform(lower=0.05, upper=3))
+    _outermost = "sigma"
+
+    def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
+        return {"mu": Normal(mean=_log_moments(sizes)[0], sd=3)}
+
+    def _law(self, values: Values) -> LognormalLaw:
+        return LognormalLaw(values["mu"], values["sigma"])
+
+    def _likelihood(self, sizes: Sizes) -> Likelihood:
+        centre, variance = _log_moments(sizes)
+
+        def log(values: Values) -> np.ndarray:
+            mu, sigma = values["mu"], values["sigma"]
+            each = -(variance + (mu - centre) ** 2) / (2 * sigma**2) - np.log(sigma)
+            if sizes.threshold:
+                each -= self._law(values).log_sf(sizes.threshold)
+            return sizes.count * (each - centre - _LOG_ROOT_TAU)
+
+        return Likelihood(log)
+
+    def _tail(self, belief: Belief, sizes: Sizes) -> SizeTail:
+        sigmas, highest = support_of(self.sigma), support_of(self.mu)[1]
+        rates = [part.rate for _, part in parts_of(self.mu) if isinstance(part, Gamma)]
+        index = 0.0 if math.isinf(sigmas[1]) else min(rates) if rates and not len(sizes) else math.inf
+
+        def reason(needed: float) -> str:
+            if math.isinf(needed):
+                return "lognormal claims have no exponential moment. Set a limit."
+            if index:
+                return f"the prior {self.mu!r} on mu has too long a tail. Use a Normal, or a limit."
+            far = max(3.0, 2 * belief.moments("sigma")[0])
+            return (
+                f"the prior {self.sigma!r} lets the lognormal's sigma grow without bound, and "
+                "exp(sigma²/2) outgrows any amount of data. The fault lies in the far tail: the "
+                f"posterior weight above sigma = {far:.3g} is {belief.share_above('sigma', far)}. "
+                "A limit on each claim, or a bounded prior such as Uniform, cures it."
+            )
+
+        bounded = math.isfinite(highest + sigmas[1])
+        heaviest = LognormalLaw(np.array(highest), np.maximum(sigmas, 1e-9)) if bounded else None
+        return SizeTail(index, index, index, 0.0, heaviest, reason)
+
+    def _rests_on_bound(self, belief: Belief, sizes: Sizes) -> str | None:
+        upper = support_of(self.sigma)[1]
+        if not isinstance(self.sigma, Prior) or math.isinf(upper):
+            return None
+        # The mean weighs each sigma by exp(sigma²/2), which can outrun the likelihood's fall.
+        typical = belief.moments("sigma")[0]
+        fall = sizes.count * (math.log(upper / typical) + ((typical / upper) ** 2 - 1) / 2)
+        if piles_up(belief, "sigma", upper) or (upper**2 - typical**2) / 2 > fall + 3:
+            return f"the upper bound {upper:g} of the lognormal's sigma"
+        return None
+
+    @classmethod
+    def _graph(cls, graph: Graph) -> None:
+        import pymc as pm
+        from pymc.distributions.dist_math import normal_lccdf
+
+        def log_sf(x: Any, mu: Any, sigma: Any) -> Any:
+            return normal_lccdf(mu, sigma, pm.math.log(x))
+
+        mu, sigma = graph.parameter("mu"), graph.parameter("sigma")
+        graph.observe_above("amounts", pm.LogNormal.dist, log_sf, mu, sigma)
+
+
+def _log_moments(sizes: Sizes) -> tuple[float, float]:
+    logs = np.log(sizes.totals)
+    centre = float(sizes.weights @ logs) / sizes.count
+    return centre, float(sizes.weights @ (logs - centre) ** 2) / sizes.count

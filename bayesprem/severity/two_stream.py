@@ -1,0 +1,39 @@
+"""Claim sizes from a foreseeable stream or an unforeseeable one (Ni et al.)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bayesprem.errors import number
+from bayesprem.priors import Gamma, Mixture, Parameter
+from bayesprem.severity.exponential import Exponential, ExponentialSizes
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TwoStream(ExponentialSizes):
+    """Exponential sizes whose ``rate`` is mu with probability nu, and else Gamma(delta, sigma).
+
+    The arguments are numbers: the prior of the one rate that all of a risk's claims share. ``mu``
+    is a rate, not a mean. With delta ≤ 1 the collective premium is infinite.
+    """
+
+    nu: float
+    mu: float
+    delta: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "nu", number("TwoStream's nu", self.nu, at_least=0, at_most=1))
+        for name in ("mu", "delta", "sigma"):
+            object.__setattr__(self, name, number(f"TwoStream's {name}", getattr(self, name), above=0))
+
+    def _priors(self) -> dict[str, Parameter]:
+        components: list[Parameter] = [self.mu, Gamma(shape=self.delta, rate=self.sigma)]
+        return {"rate": Mixture(components=components, weights=[self.nu, 1 - self.nu])}
+
+    def _with(self, changes: Mapping[str, Parameter]) -> Exponential:
+        return Exponential(**(self._priors() | dict(changes)))
+
+    def _component_names(self, name: str) -> tuple[str, ...]:
+        return "foreseeable", "unforeseeable"
