@@ -183,6 +183,8 @@ class Output:
     def show(self, document: "Document") -> None:
         """Write the report if one was asked for, then print the tables or the JSON."""
         run = current.get()
+        if run.interrupted:
+            raise KeyboardInterrupt
         document.warnings, document.command = run.warnings, run.command
         if self.report is not None:
             from bayesprem.report.html import write_html

@@ -81,12 +81,14 @@ def _tree(text: str) -> ast.expr:
     # The papers' lambda is a reserved word to the parser, and `lam` to the models.
     source = re.sub(r"\blambda(?=\s*=)", "lam", source)
     try:
-        return ast.parse(source, mode="eval").body
+        tree = ast.parse(source, mode="eval").body
+        ast.unparse(tree)  # what is nested too deeply to quote in a message fails here
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f"Cannot read {quoted(text)}. Write a name with its values in brackets, and a point "
             "for decimals, such as 'Gamma(shape=2.5, rate=3)'."
         ) from None
+    return tree
 
 
 def _class(node: ast.expr, module: str) -> type:

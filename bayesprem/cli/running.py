@@ -28,6 +28,12 @@ class Run:
     results: TextIO
     command: str
     warnings: list[tuple[str, str]] = field(default_factory=list)
+    interrupted: bool = False
+
+    def interrupt(self, *_: Any) -> None:
+        # Remembered, since a sampler may swallow the exception and return half a sample.
+        self.interrupted = True
+        raise KeyboardInterrupt
 
     def record(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
         warning = (category.__name__, str(message).strip())
@@ -58,23 +64,17 @@ def working(message: str) -> Iterator[None]:
 
 
 @contextmanager
-def _orderly_termination() -> Iterator[None]:
-    """Unwind on SIGTERM, so that drafts of output files are removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+def _signals(run: Run) -> Iterator[None]:
+    """Unwind on Ctrl-C and on SIGTERM, so that drafts of output files are removed."""
+    handlers: dict[int, Any] = {}
+    if threading.current_thread() is threading.main_thread():
+        handlers = {signal.SIGINT: run.interrupt, signal.SIGTERM: lambda *_: sys.exit(TERMINATED)}
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, before)
-
-
-def _was_interrupted(error: BaseException | None) -> bool:
-    # Compiled libraries wrap a Ctrl-C in errors of their own.
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__cause__ or error.__context__
-    return error is not None
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def guarded(command: Callable[..., None], typed: str) -> Callable[..., None]:
@@ -86,7 +86,7 @@ def guarded(command: Callable[..., None], typed: str) -> Callable[..., None]:
         run_token, wording_token = current.set(run), on_command_line.set(True)
         try:
             # Samplers draw their progress bars on standard output, which would spoil the JSON.
-            with _orderly_termination(), redirect_stdout(sys.stderr), warnings.catch_warnings():
+            with _signals(run), redirect_stdout(sys.stderr), warnings.catch_warnings():
                 warnings.showwarning = run.record
                 command(**arguments)
             run.results.flush()
@@ -95,7 +95,8 @@ def guarded(command: Callable[..., None], typed: str) -> Callable[..., None]:
             os.dup2(os.open(os.devnull, os.O_WRONLY), run.results.fileno())
             raise typer.Exit(CLOSED_PIPE) from None
         except (KeyboardInterrupt, Exception) as error:
-            if _was_interrupted(error):
+            # Compiled libraries turn a Ctrl-C into errors of their own.
+            if run.interrupted or isinstance(error, KeyboardInterrupt):
                 say("Interrupted.")
                 raise typer.Exit(INTERRUPTED) from None
             if isinstance(error, InputError):

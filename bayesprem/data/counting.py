@@ -36,7 +36,7 @@ def count_claims(claims: Rows, periods: Any, order: str | None) -> dict[str, Any
         labels, rows = _placed(claims, periods)
         table.remarks.note(
             f"Counted the claims of {table.name} in {counted(len(labels), 'period')}, "
-            f"{labels[0]} to {labels[-1]}; {len(labels) - len(np.unique(rows))} had none."
+            f"{labels[0]} to {labels[-1]}, of which {len(np.unique(rows)):,} had a claim."
         )
         found["period"] = labels
         width = len(labels)

@@ -23,7 +23,7 @@ _NOT_WESTERN = re.compile("[\ufffd¤¦¨¬¯¸¹¶÷ˆ˜†‡ƒ]|[À-ÿ]{4}")
 _STRAY_BYTES = "bayesprem.cp1252"
 codecs.register_error(
     _STRAY_BYTES,
-    lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end),  # type: ignore[attr-defined]
+    lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end),  # type: ignore[attr-defined, union-attr]
 )
 
 

@@ -248,7 +248,7 @@ class Experience:
             for d in (self, other)
         )
         return mine.keys() == theirs.keys() and all(
-            np.array_equal(mine[name], theirs[name]) for name in mine
+            np.array_equal(np.asarray(mine[name]), np.asarray(theirs[name])) for name in mine
         )
 
     def __repr__(self) -> str:

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 
 from bayesprem.data.table import Table, stripped
 from bayesprem.data.wording import quoted
+from bayesprem.errors import InputError
 
 # What `write_table` puts an apostrophe before, so that a spreadsheet does not run it.
 FORMULA = r"'*[=+\-@\t\r]"
@@ -18,11 +20,11 @@ _ROUNDED = r"^[1-9](?:[.,]\d{1,5})?E\+(?:1[1-9]|[2-9]\d)$"
 _MOST_COMPARED = 2_000_000
 
 
-def cleaned(text: pl.Series, is_text_file: bool = True) -> pl.Series:
+def cleaned(text: pl.Series, is_guarded: bool) -> pl.Series:
     text = stripped(text)
     if (text.str.len_bytes() != text.str.len_chars()).any():
         text = text.str.normalize("NFC")
-    if is_text_file and text.str.contains("^['=]").any():
+    if is_guarded and text.str.contains("^['=]").any():
         text = text.str.replace('^="(.*)"$', "$1").str.replace(f"^'({FORMULA})", "$1")
     return text
 
@@ -40,15 +42,29 @@ def spelled(cells: pl.Series) -> pl.Series:
 
 def distinct(cells: pl.Series) -> tuple[np.ndarray, pl.Series]:
     """Each row's code, and the values they stand for, in order of first appearance."""
+    # A risk's rows mostly lie together, and then only the first of each run need be looked up.
+    starts = cells.ne_missing(cells.shift())
+    if 2 * starts.sum() < len(cells):
+        codes, values = distinct(cells.filter(starts))
+        return codes.repeat(np.diff(np.flatnonzero(starts.to_numpy()), append=len(cells))), values
     encoded = cells.to_arrow().dictionary_encode()
+    pa.default_memory_pool().release_unused()
     return encoded.indices.to_numpy(), pl.Series(encoded.dictionary)
+
+
+def label_cells(table: Table, position: int) -> pl.Series:
+    cells = table.column(position)
+    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary, pl.Duration):
+        raise InputError(
+            f"{table.name}, column {quoted(table.names[position])} holds {cells.dtype}, "
+            "but labels must be text, numbers or dates."
+        )
+    return cells
 
 
 def filled(table: Table, position: int) -> pl.Series:
     """A column of labels, of which none is missing."""
-    cells = table.column(position)
-    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
-        table.reject(0, position, "it must be text, a number or a date")
+    cells = label_cells(table, position)
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
     _refuse_missing(table, position, cells.is_null().to_numpy() if cells.has_nulls() else None)
@@ -64,7 +80,7 @@ def _refuse_missing(table: Table, position: int, missing: np.ndarray | None) -> 
 def distinct_text(table: Table, position: int, cells: pl.Series) -> tuple[np.ndarray, pl.Series]:
     """Like `distinct`, cleaned, so two of the values may have become the same."""
     codes, values = distinct(cells)
-    values = cleaned(values, table.is_text)
+    values = cleaned(values, table.is_guarded)
     if values.has_nulls():
         _refuse_missing(table, position, values.is_null().to_numpy()[codes])
     return codes, values
@@ -105,7 +121,7 @@ def read_labels(table: Table, position: int) -> Any:
         return typed(cells)
     codes, values = distinct_text(table, position, cells)
     del cells
-    if table.is_text:
+    if table.is_text or table.stored_numbers(position) is not None:
         if (rounded := values.str.contains(_ROUNDED)).any():
             why = "a spreadsheet has rounded that id. Export the column as text"
             table.refuse(position, rounded.to_numpy()[codes], why)

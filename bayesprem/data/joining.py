@@ -12,8 +12,6 @@ from bayesprem.data.rows import Rows
 from bayesprem.data.wording import counted, option, quoted
 from bayesprem.errors import InputError
 
-_LONGEST_PERIOD = "365d"
-
 
 def join(policies: Rows, claims: Rows, is_picked: bool) -> dict[str, Any]:
     """``amounts`` and ``amount_rows``; and ``counts``, if the policy file has none.
@@ -33,7 +31,8 @@ def join(policies: Rows, claims: Rows, is_picked: bool) -> dict[str, Any]:
     rows = _owners(policies, claims, counts) if len(claims) else np.zeros(0, dtype=np.int64)
     lost = rows < 0
     if lost.any() and is_picked:
-        remarks.note(
+        remark = remarks.warn if lost.all() and counts is None else remarks.note
+        remark(
             f"Kept {(~lost).sum():,} of the {len(rows):,} amounts of {claims.table.name}: "
             "those of the rows picked."
         )
@@ -124,11 +123,12 @@ def _covering(policies: Rows, mine: pl.DataFrame, theirs: pl.DataFrame) -> pl.Se
             on="period",
             by=by or None,
             strategy="forward" if are_ends else "backward",
-            tolerance=_LONGEST_PERIOD,
             check_sortedness=False,
         )
     )
-    return joined.sort("claim")["found"]
+    found, date = pl.col("found"), pl.col("period")
+    within = date > found.dt.offset_by("-1y") if are_ends else date < found.dt.offset_by("1y")
+    return joined.sort("claim").select(pl.when(within).then(found)).to_series()
 
 
 def labelled_like(model: Any, periods: Any) -> Any:
@@ -150,19 +150,28 @@ def _report_lost(policies: Rows, claims: Rows, lost: np.ndarray) -> None:
     row = int(lost.argmax())
     keys = [role for role in ("risk", "period") if role in claims.used]
     key = " and ".join(quoted(claims.values[role][row]) for role in keys)
-    if lost.all():
-        own = " and ".join(quoted(policies.values[role][0]) for role in keys)
+    hint = ""
+    if "risk" in keys:
+        own, theirs = _keys(policies.values["risk"], claims.values["risk"][row : row + 1])
+        own = own.unique().cast(pl.String)
+        alike = own.filter(_loosely(own) == _loosely(theirs.cast(pl.String))[0])
+        if len(alike) and str(theirs[0]) not in alike:
+            hint = f" If it is the policy {quoted(alike[0])}, write the ids alike in both files."
+    if lost.all() and "counts" not in policies.used:
         raise InputError(
-            f"No claim matches a row of {policies.table.name}: {claims.table.place(row)} has "
-            f"{key}, where the first policy has {own}. Write the {' and '.join(keys)} alike in "
-            "both files, leading zeros included."
+            f"No claim matches a row of {policies.table.name}, so every count would be 0. "
+            f"The first is {key}, in {claims.table.place(row)}.{hint}"
         )
     policies.table.remarks.warn(
         f"Amounts without a policy: {lost.sum():,} in {claims.table.name}, worth "
-        f"{claims.values['amounts'][lost].sum():,.2f} in all. The first is {key} on "
-        f"{claims.table.line(int(claims.table.kept[row]))}. They are kept as claim sizes, "
-        "but count against no risk."
+        f"{claims.values['amounts'][lost].sum():,.2f} in all. They are kept as claim sizes, but "
+        f"count against no risk. The first is {key}, on "
+        f"{claims.table.line(int(claims.table.kept[row]))}.{hint}"
     )
+
+
+def _loosely(ids: pl.Series) -> pl.Series:
+    return ids.str.strip_chars_start("0").str.to_lowercase()
 
 
 def _report_differences(

@@ -39,6 +39,8 @@ class _Column:
 
 
 def _readings(table: Table, position: int, cells: pl.Series, stated: str | None) -> _Column:
+    if not len(cells):
+        return _Column(dict.fromkeys(".,", np.zeros(0)), {})
     if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
         whole = not cells.dtype.is_float() and not cells.has_nulls() and cells.dtype != pl.UInt64
         return _Column(

@@ -13,7 +13,12 @@ from bayesprem.data.wording import option, quoted
 _TIME = r"[T ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?i:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?$"
 _YEAR_FIRST = r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})$"
 _YEAR_LAST = r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)$"
-_NAMED_MONTHS = ("%d %B %Y", "%B %d %Y", "%d%B%Y")
+# Each with a pattern, since the parser would take "Jan 2019" for the 20th of January.
+_FORMS = {
+    r"^{year} \d\d? \d\d?$": "{year} %m %d",
+    r"^\d\d? ?\pL+ ?{year}$": "%d %B {year}",
+    r"^\pL+ \d\d? {year}$": "%B %d {year}",
+}
 # The days that a spreadsheet counts for 1970 to 2079; the years and their quarters lie below.
 _SERIALS = (25_569, 65_380)
 
@@ -23,13 +28,13 @@ def is_dates(periods: Any) -> bool:
 
 
 def years_of(dates: np.ndarray) -> np.ndarray:
-    return dates.astype("datetime64[Y]").astype(np.int64) + 1970
+    return pl.Series(dates).dt.year().cast(pl.Int64).to_numpy()
 
 
 def read_periods(table: Table, position: int, order: str | None) -> Any:
     cells = identifiers.filled(table, position)
     if isinstance(cells.dtype, pl.Date | pl.Datetime):
-        return cells.dt.date().to_numpy()
+        return (cells if cells.dtype == pl.Date else cells.dt.date()).to_numpy()
     if cells.dtype != pl.String:
         return _numbered(table, position, identifiers.typed(cells))
     codes, text = identifiers.distinct_text(table, position, cells)
@@ -51,20 +56,17 @@ def read_periods(table: Table, position: int, order: str | None) -> Any:
 
 
 def _dates(text: pl.Series, order: str) -> pl.Series:
-    cell = pl.first()
     reordered = "$3-$2-$1" if order == "dmy" else "$3-$1-$2"
-    iso = cell.str.replace(_YEAR_FIRST, "$1-$2-$3").str.replace(_YEAR_LAST, reordered)
-    words = cell.str.replace_all(r"[-/,. ]+", " ")
-    readings = [(iso, "%Y-%m-%d"), (pl.lit("1 ") + words, "%d %B %Y")]
-    readings += [(words, form) for form in _NAMED_MONTHS]
-    # Each is tried with a year of two digits first, which %Y would take for antiquity.
+    words = text.str.replace(_YEAR_LAST, reordered).str.replace_all(r"[-/,. ]+", " ")
+    words = words.str.replace(r"^(\pL+ (?:\d{4}|\d\d))$", "1 $1")
     tries = [
-        written.str.to_date(form.replace("%Y", year), strict=False)
-        for written, form in readings[::-1]
-        for year in ("%y", "%Y")
+        pl.when(pl.first().str.contains(pattern.format(year=digits))).then(
+            pl.first().str.to_date(form.format(year=year), strict=False)
+        )
+        for pattern, form in _FORMS.items()
+        for digits, year in ((r"\d{4}", "%Y"), (r"\d\d", "%y"))
     ]
-    plausible = [pl.when(date.dt.year() >= 1000).then(date) for date in tries]
-    return text.to_frame().select(pl.coalesce(plausible)).to_series()
+    return words.to_frame().select(pl.coalesce(tries)).to_series()
 
 
 def _in_plain_order(
@@ -84,7 +86,7 @@ def _in_plain_order(
 
 def _numbered(table: Table, position: int, periods: Any) -> Any:
     """Whole numbers that can only be dates, as dates."""
-    if not isinstance(periods, np.ndarray) or periods.dtype.kind not in "iu":
+    if not isinstance(periods, np.ndarray) or periods.dtype.kind not in "iu" or not len(periods):
         return periods
     low, high = int(periods.min()), int(periods.max())
     if low >= 1900_01_01 and high <= 2100_12_31:
@@ -105,10 +107,25 @@ def as_years_if_yearly(table: Table, position: int, periods: Any, risk: Any) -> 
     if not is_dates(periods):
         return periods
     years = years_of(periods)
-    owner = risk.codes if isinstance(risk, pd.Categorical) else risk
-    rows = pl.DataFrame({"year": years, "date": periods} | ({} if risk is None else {"r": owner}))
-    if rows.drop("date").n_unique() < rows.n_unique():
+    if _has_two_in_a_year(periods, years, None) and _has_two_in_a_year(periods, years, risk):
         return periods
     column = quoted(table.names[position])
     table.remarks.note(f"The dates in {table.name}, column {column} are read as their years.")
     return years
+
+
+def _has_two_in_a_year(dates: np.ndarray, years: np.ndarray, risk: Any) -> bool:
+    if risk is None:
+        days = pd.unique(dates.view(np.int64)).view(dates.dtype)
+        return len(np.unique(years_of(days))) < len(days)
+    # One sortable number for each row, of its risk, its year and its day: lean at 50 million.
+    keys = (
+        risk.codes.astype(np.int64) if isinstance(risk, pd.Categorical) else pd.factorize(risk)[0]
+    )
+    keys <<= 14
+    keys += years
+    keys <<= 9
+    keys += dates.view(np.int64) % 512
+    keys.sort()
+    differences = keys[1:] ^ keys[:-1]
+    return bool(((differences > 0) & (differences < 512)).any())

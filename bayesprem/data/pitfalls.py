@@ -53,6 +53,7 @@ def _why_total(
             large += bool(last > most)
             unlike += not adds_up
     row = {position: table.cell(-1, position) for position in range(len(table.names))}
+    gaps = [position for position, cell in row.items() if cell is None]
     for position, cell in row.items():
         if not isinstance(cell, str) or not _MENTIONS_TOTAL.search(plain(cell)):
             continue
@@ -63,8 +64,8 @@ def _why_total(
             return f"it says {quoted(cell)}, and adds up the rows above"
         leads = position in (*labels, *numbers) or all(row[p] is None for p in range(position))
         if is_plain and leads:
-            has_period = periods not in (None, position) and row[periods] is not None  # type: ignore[index]
-            if not has_period and (large or not unlike or None in row.values()):
+            has_period = periods not in (None, position) and periods not in gaps
+            if not has_period and (large or gaps or not unlike):
                 doubt = ", though it is not the sum of the rows above" if unlike else ""
                 return f"it says {quoted(cell)}{doubt}"
             table.remarks.warn(
@@ -74,7 +75,6 @@ def _why_total(
             return None
     if not (sums and large):
         return None
-    gaps = [position for position, cell in row.items() if cell is None]
     lone_gaps = [p for p in gaps if not is_blank(table.column(p)[:-1]).any()]
     if lone_gaps and (not unlike or set(lone_gaps) & set(labels)):
         return f"it has no {quoted(table.names[lone_gaps[0]])}, and adds up the rows above"

@@ -93,7 +93,7 @@ def read(
             f"Say which columns of {table.name} to read, with {option('counts')}, "
             f"{option('totals')} or {option('amounts')}. {table.offer()}"
         )
-    rows = claim_rows = Rows(table, own, format, where, may_be_empty=False)
+    rows = claim_rows = Rows(table, own, format, where)
     if claims is not None:
         theirs, their_where = _in_claims_file(named, where, join)
         wanted = [*theirs.values(), *their_where]

@@ -42,7 +42,8 @@ class Rows:
             table.skip_blank_rows(next(iter(used.values())))
         if not len(table) and not may_be_empty:
             raise InputError(f"{table.name} has column names, but no rows under them.")
-        keep_where(table, where, may_be_empty)
+        if where:
+            keep_where(table, where, may_be_empty)
         numbers, is_open = read_numbers(table, numeric.values(), format.decimal, used.get("counts"))
         labels = {role: position for role, position in used.items() if role not in numeric}
         pitfalls.drop_totals_rows(table, numbers, labels.values(), used.get("period"))

@@ -3,20 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import polars as pl
 
-from bayesprem.data.identifiers import cleaned, spelled
+from bayesprem.data.identifiers import cleaned, label_cells, spelled
 from bayesprem.data.table import Table
 from bayesprem.data.wording import listing, option, quoted
 from bayesprem.errors import InputError
 
 
 def keep_where(table: Table, where: Mapping[str, Any], may_be_empty: bool = False) -> None:
+    kept, conditions = np.ones(len(table), dtype=bool), []
     for name, wanted in where.items():
         position = table.find(name, option("where"))
         several = hasattr(wanted, "__iter__") and not isinstance(wanted, str)
-        values = _text(pl.Series([str(value) for value in (wanted if several else [wanted])]))
-        cells = _text(table.column(position))
+        values = _text(
+            pl.Series([str(value) for value in (wanted if several else [wanted])], dtype=pl.String)
+        )
+        cells = _text(label_cells(table, position), table.is_guarded)
         present = cells.drop_nulls().unique(maintain_order=True)
         chosen = []
         for value in values.fill_null(""):
@@ -27,15 +31,22 @@ def keep_where(table: Table, where: Mapping[str, Any], may_be_empty: bool = Fals
                     f"{quoted(table.names[position])}. It has {listing(present, 12)}."
                 )
             chosen += [value] if value in alike else alike
-        before = len(table)
-        table.keep(cells.is_in(chosen).fill_null(False).to_numpy())
-        table.remarks.note(
-            f"Kept {len(table):,} of the {before:,} rows of {table.name}, where "
-            f"{table.names[position]} is {'one of ' * (len(values) > 1)}{listing(values)}."
+        kept &= cells.is_in(chosen).fill_null(False).to_numpy()
+        conditions.append(
+            f"{table.names[position]} is {'one of ' * (len(values) > 1)}{listing(values)}"
         )
+    condition = " and ".join(conditions)
+    if not kept.any() and not may_be_empty:
+        raise InputError(f"There is no row of {table.name} where {condition}.")
+    table.remarks.note(
+        f"Kept {kept.sum():,} of the {len(table):,} rows of {table.name}, where {condition}."
+    )
+    table.keep(kept)
 
 
-def _text(cells: pl.Series) -> pl.Series:
+def _text(cells: pl.Series, is_guarded: bool = False) -> pl.Series:
     if cells.dtype.is_integer():
         return spelled(cells)
-    return spelled(cleaned(cells.cast(pl.String)).str.replace(r" 00:00:00(?:\.0+)?$", ""))
+    return spelled(
+        cleaned(cells.cast(pl.String), is_guarded).str.replace(r" 00:00:00(?:\.0+)?$", "")
+    )

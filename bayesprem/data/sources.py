@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 import polars as pl
 
+from bayesprem.data.frames import from_pandas, usual_type
 from bayesprem.data.table import Format, Remarks, Table, refuse_too_many_bytes
 from bayesprem.data.text_files import text_table
 from bayesprem.data.workbooks import workbook_table
@@ -29,7 +30,10 @@ def open_table(
     if isinstance(source, pd.DataFrame):
         return _pandas_table(source, role, remarks), set()
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        return _polars_table(source.lazy, role, remarks, first_row=0), set()
+        # Collected once: a query run again for each column may return its rows in another order.
+        return _polars_table(
+            lambda: source.lazy().collect().lazy(), role, remarks, first_row=0
+        ), set()
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Expected a file's path, or a pandas or Polars frame, got {type(source).__name__}."
@@ -84,18 +88,12 @@ def _polars_table(
     names = safely(lambda: frame.collect_schema().names())
 
     def fetch(position: int, rows: slice) -> pl.Series:
-        return _usual_type(safely(frame.select(pl.nth(position))[rows].collect).to_series())
+        return usual_type(safely(frame.select(pl.nth(position))[rows].collect).to_series())
 
     height = safely(frame.select(pl.len()).collect).item()
     return Table(
         name, names, height, fetch, lambda row: f"row {row + first_row}", remarks, usual_decimal="."
     )
-
-
-def _usual_type(cells: pl.Series) -> pl.Series:
-    if isinstance(cells.dtype, pl.Categorical | pl.Null):
-        return cells.cast(pl.String)
-    return cells.cast(pl.Float64) if cells.dtype.is_decimal() else cells
 
 
 def _pandas_table(frame: pd.DataFrame, name: str, remarks: Remarks) -> Table:
@@ -109,20 +107,15 @@ def _pandas_table(frame: pd.DataFrame, name: str, remarks: Remarks) -> Table:
         return pd.Series(index.get_level_values(levels[position - frame.shape[1]]))
 
     def fetch(position: int, rows: slice) -> pl.Series:
-        cells = series(position).iloc[rows]
-        if isinstance(cells.dtype, pd.CategoricalDtype):
-            labels = _from_pandas(pd.Series(cells.cat.categories))
-            if cells.cat.ordered and labels.dtype == pl.String:
-                labels = labels.cast(pl.Enum(labels))
-            return labels.gather(pl.Series(cells.cat.codes.to_numpy()).replace(-1, None))
-        return _from_pandas(cells)
+        # A copy, so that later edits to the caller's frame cannot reach validated data.
+        return from_pandas(series(position).iloc[rows].copy())
 
     def stored_numbers(position: int) -> pl.Series | None:
         cells = series(position)
         if cells.dtype != object or pd.api.types.infer_dtype(cells) == "string":
             return None
         is_number = cells.map(lambda cell: isinstance(cell, numbers.Real)).astype(bool)
-        return pl.from_pandas(cells.where(is_number).astype(float))
+        return pl.Series(cells.where(is_number).astype(float), nan_to_null=True)
 
     def line(row: int) -> str:
         return f"row {index[row]}" if index.is_unique else f"row at position {row}"
@@ -137,11 +130,3 @@ def _pandas_table(frame: pd.DataFrame, name: str, remarks: Remarks) -> Table:
         usual_decimal=".",
         stored_numbers=stored_numbers,
     )
-
-
-def _from_pandas(cells: pd.Series) -> pl.Series:
-    cells = cells.infer_objects()
-    if cells.dtype == object or isinstance(cells.dtype, pd.PeriodDtype | pd.IntervalDtype):
-        cells = cells.astype("string")
-    # A copy, so that later edits to the caller's frame cannot reach validated data.
-    return _usual_type(pl.from_pandas(cells.rename("cells").copy()))

@@ -85,6 +85,8 @@ class Table:
     remarks: Remarks
     # Whether numbers and ids arrive as text, or as their own types.
     is_text: bool = False
+    # Whether text may be guarded against a spreadsheet, as '=A1 or ="007".
+    is_guarded: bool = False
     # The decimal mark that the format itself implies, if any.
     usual_decimal: str | None = None
     # Where a column mixes numbers with text: the numbers as stored, and null for the text.

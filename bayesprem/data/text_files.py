@@ -63,7 +63,7 @@ def text_table(
         filled = (grid.to_series(position).str.strip_chars() != "").arg_true()
         widths = dict.fromkeys(filled.filter(filled > header)[:1], position + 1) | widths
     _check_widths(name, widths, header, named, line, remarks)
-    details = {"usual_decimal": "." if delimiter == "," else None}
+    details = {"is_guarded": True, "usual_decimal": "." if delimiter == "," else None}
     return table_of_text(name, grid[:, :named], header, line, remarks, details)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextvars import ContextVar
+from typing import SupportsInt
 
 on_command_line = ContextVar("on_command_line", default=False)
 
@@ -28,5 +29,5 @@ def quoted(value: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def counted(n: int, one: str, many: str | None = None) -> str:
-    return f"{n:,} {one if n == 1 else many or one + 's'}"
+def counted(n: SupportsInt, one: str, many: str | None = None) -> str:
+    return f"{int(n):,} {one if n == 1 else many or one + 's'}"

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 import polars as pl
 
+from bayesprem.data.frames import from_pandas
 from bayesprem.data.identifiers import FORMULA
 from bayesprem.errors import InputError
 from bayesprem.files import FilePath, replacing, writable
@@ -64,13 +65,9 @@ def _columns(frame: pd.DataFrame) -> pl.DataFrame:
     for name, values in [*named, *frame.items()]:
         if str(name) in columns:
             raise InputError(f"The table has two columns named {str(name)!r}. Rename one.")
-        cells = pd.Series(values, copy=False).rename("cells")
-        if isinstance(cells.dtype, pd.CategoricalDtype):
-            cells = pd.Series(cells.cat.categories.array.take(cells.cat.codes, allow_fill=True))
-        cells = cells.infer_objects()
-        if cells.dtype == object or isinstance(cells.dtype, pd.PeriodDtype | pd.IntervalDtype):
-            cells = cells.astype("string")
-        column = pl.from_pandas(cells)
+        column = from_pandas(pd.Series(values, copy=False))
+        if column.dtype == pl.Enum:
+            column = column.cast(pl.String)
         if column.dtype == pl.Datetime and (column == column.dt.truncate("1d")).all():
             column = column.dt.date()
         columns[str(name)] = column
@@ -82,14 +79,12 @@ def _write_text(table: pl.DataFrame, handle: Any, name: str) -> None:
     pattern, guarded = f"^({FORMULA})", "'$1"
     table = table.with_columns(pl.col(pl.String).str.replace(pattern, guarded))
     table.columns = pl.Series(table.columns).str.replace(pattern, guarded).to_list()
-    lengths = [
-        (c.str.len_bytes() != c.str.len_chars()).any() for c in table.select(pl.col(pl.String))
-    ]
+    texts = [pl.Series(table.columns), *table.select(pl.col(pl.String))]
     table.write_csv(
         handle,
         separator="\t" if name.removesuffix(".gz").endswith(".tsv") else ",",
         # Without the mark, Excel takes accents for its own code page.
-        include_bom=any(lengths) or not "".join(table.columns).isascii(),
+        include_bom=any(text.str.contains(r"[^\x00-\x7f]").any() for text in texts),
     )
 
 

@@ -59,6 +59,10 @@ def _picture(item: Figure) -> str:
     with plt.ioff():
         drawn = np.ravel(np.array(item.draw(), dtype=object))[0]
     figure = drawn.figure
+    for text in figure.findobj(plt.Text):
+        # Dollars in a user's labels are money. Matplotlib's own formulas have a backslash.
+        if "$" in text.get_text() and "\\" not in text.get_text():
+            text.set_parse_math(False)
     try:
         buffer = io.BytesIO()
         figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, bbox_inches="tight")
