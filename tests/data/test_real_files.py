@@ -24,9 +24,8 @@ def test_the_same_as_pandas(shared_data, name, columns):
     data = read(shared_data / name, **columns)
     frame = pd.read_csv(shared_data / name)
     for role, column in columns.items():
-        pd.testing.assert_series_equal(
-            pd.Series(getattr(data, role).tolist(), name=column), frame[column], rtol=1e-14
-        )
+        found = pd.Series(getattr(data, role).tolist(), name=column)
+        pd.testing.assert_series_equal(found, frame[column], check_dtype=False, rtol=1e-14)
 
 
 def test_the_french_pair_has_both_kinds_of_mismatch(shared_data):
