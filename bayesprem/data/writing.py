@@ -2,6 +2,7 @@
 
 import gzip
 import math
+import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -48,7 +49,8 @@ def write_table(
             if name.endswith(".parquet"):
                 table.write_parquet(handle)
             elif name.endswith(".xlsx"):
-                _write_workbook(table, handle)
+                with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+                    _write_workbook(table, handle, scratch)
             elif name.endswith(".gz"):
                 with gzip.GzipFile(target.name, "wb", 3, handle, mtime=0) as packed:
                     _write_text(table, packed, name)
@@ -88,7 +90,7 @@ def _write_text(table: pl.DataFrame, handle: Any, name: str) -> None:
     )
 
 
-def _write_workbook(table: pl.DataFrame, handle: Any) -> None:
+def _write_workbook(table: pl.DataFrame, handle: Any, scratch: str) -> None:
     import xlsxwriter
 
     longest = max(
@@ -103,6 +105,7 @@ def _write_workbook(table: pl.DataFrame, handle: Any) -> None:
     table = table.cast(dict.fromkeys(long, pl.String))
     options = {
         "constant_memory": True,
+        "tmpdir": scratch,
         "default_date_format": "yyyy-mm-dd",
         "remove_timezone": True,
     }
