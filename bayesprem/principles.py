@@ -18,7 +18,7 @@ from bayesprem.errors import InputError, number
 from bayesprem.priors import describe
 
 if TYPE_CHECKING:
-    from bayesprem.loss.distribution import LossDistribution
+    from bayesprem.loss.cover import Cover
     from bayesprem.loss.premium import Premium
     from bayesprem.loss.risk import Risk
 
@@ -41,11 +41,8 @@ __all__ = [
 class Principle(ABC):
     """A rule that turns a loss distribution into a premium."""
 
-    # The moment that a sample must estimate; its error needs twice that to be finite.
-    _order = 1.0
-
     @abstractmethod
-    def _price(self, loss: LossDistribution) -> float: ...
+    def _price(self, loss: Cover) -> float: ...
 
     def _bayes(self, risk: Risk) -> Premium:
         raise InputError(
@@ -73,8 +70,8 @@ def as_principle(principle: object) -> Principle:
 class Net(Principle):
     """E[X]."""
 
-    def _price(self, loss: LossDistribution) -> float:
-        return loss._mean()
+    def _price(self, loss: Cover) -> float:
+        return loss.mean()
 
     def _bayes(self, risk: Risk) -> Premium:
         return risk.net_premium()
@@ -91,36 +88,30 @@ class _Loaded(Principle):
 class ExpectedValue(_Loaded):
     """(1 + loading)·E[X]."""
 
-    def _price(self, loss: LossDistribution) -> float:
-        return (1 + self.loading) * loss._mean()
+    def _price(self, loss: Cover) -> float:
+        return (1 + self.loading) * loss.mean()
 
 
 class Variance(_Loaded):
     """E[X] + loading·Var[X]."""
 
-    _order = 2.0
-
-    def _price(self, loss: LossDistribution) -> float:
-        return loss._mean() + (self.loading and self.loading * loss._variance())
+    def _price(self, loss: Cover) -> float:
+        return loss.mean() + (self.loading and self.loading * loss.variance())
 
 
 class StandardDeviation(_Loaded):
     """E[X] + loading·sd[X]."""
 
-    _order = 2.0
-
-    def _price(self, loss: LossDistribution) -> float:
-        return loss._mean() + (self.loading and self.loading * math.sqrt(loss._variance()))
+    def _price(self, loss: Cover) -> float:
+        return loss.mean() + (self.loading and self.loading * math.sqrt(loss.variance()))
 
 
 @dataclass(frozen=True, repr=False)
 class ModifiedVariance(Principle):
     """E[X²]/E[X], which Hernández-Bastida et al. (2011) call the variance principle."""
 
-    _order = 2.0
-
-    def _price(self, loss: LossDistribution) -> float:
-        mean, variance = loss._mean(), loss._variance()
+    def _price(self, loss: Cover) -> float:
+        mean, variance = loss.mean(), loss.variance()
         if variance == 0:
             return mean
         if mean <= 0:
@@ -140,8 +131,8 @@ class Esscher(Principle):
     def __post_init__(self) -> None:
         self._check("h", at_least=0)
 
-    def _price(self, loss: LossDistribution) -> float:
-        return loss._cumulant(self.h)[1] if self.h else loss._mean()
+    def _price(self, loss: Cover) -> float:
+        return loss.cumulant(self.h)[1] if self.h else loss.mean()
 
     def _bayes(self, risk: Risk) -> Premium:
         return risk.esscher_premium(self.h) if self.h else risk.net_premium()
@@ -156,8 +147,8 @@ class Exponential(Principle):
     def __post_init__(self) -> None:
         self._check("aversion", above=0)
 
-    def _price(self, loss: LossDistribution) -> float:
-        return loss._cumulant(self.aversion)[0] / self.aversion
+    def _price(self, loss: Cover) -> float:
+        return loss.cumulant(self.aversion)[0] / self.aversion
 
     def _bayes(self, risk: Risk) -> Premium:
         return risk.exponential_premium(self.aversion)
@@ -168,13 +159,12 @@ class Percentile(Principle):
     """The ``p`` quantile, or value at risk."""
 
     p: float
-    _order = 0.0
 
     def __post_init__(self) -> None:
         self._check("p", above=0, below=1)
 
-    def _price(self, loss: LossDistribution) -> float:
-        return float(loss._quantile(np.array([self.p]))[0])
+    def _price(self, loss: Cover) -> float:
+        return float(loss.quantile(np.array([self.p]))[0])
 
 
 @dataclass(frozen=True, repr=False)
@@ -186,8 +176,8 @@ class TVaR(Principle):
     def __post_init__(self) -> None:
         self._check("p", at_least=0, below=1)
 
-    def _price(self, loss: LossDistribution) -> float:
-        return float(loss._tvar(np.array([self.p]))[0])
+    def _price(self, loss: Cover) -> float:
+        return float(loss.tvar(np.array([self.p]))[0])
 
 
 @dataclass(frozen=True, repr=False)
@@ -199,8 +189,8 @@ class Wang(Principle):
     def __post_init__(self) -> None:
         self._check("shift", at_least=0)
 
-    def _price(self, loss: LossDistribution) -> float:
-        return loss._distorted(lambda sf: special.ndtr(special.ndtri(sf) + self.shift), 1.0)
+    def _price(self, loss: Cover) -> float:
+        return loss.distorted(lambda sf: special.ndtr(special.ndtri(sf) + self.shift), 1.0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -212,5 +202,5 @@ class ProportionalHazard(Principle):
     def __post_init__(self) -> None:
         self._check("index", at_least=1)
 
-    def _price(self, loss: LossDistribution) -> float:
-        return loss._distorted(lambda sf: sf ** (1 / self.index), self.index)
+    def _price(self, loss: Cover) -> float:
+        return loss.distorted(lambda sf: sf ** (1 / self.index), self.index)

@@ -1,0 +1,157 @@
+"""Choosing the grid: a rough pilot shows where the loss lies, and the rest follows from that."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bayesprem.errors import InputError
+from bayesprem.loss import fft, recursion
+from bayesprem.loss.lattice import Claims, Grid
+from bayesprem.loss.mixing import Runs, body_moments, pick, strata, variances
+from bayesprem.loss.risk import Scenarios
+from bayesprem.report.formatting import number
+
+MOST_POINTS = 2**23
+_END = 1e-14  # a grid ends where the chance of more, given a loss at all, is down to this
+
+
+def refuse_if_large(points: float, step: float) -> None:
+    if points > MOST_POINTS:
+        raise InputError(
+            f"A step of {number(step)} needs a grid of {points:,.0f} points, and the most is "
+            f"{MOST_POINTS:,}. Use a step of at least {number(1.1 * step * points / MOST_POINTS, 2)}"
+            ", or leave the step out."
+        )
+
+
+class Pilot:
+    """A rough exceedance curve, given a loss at all. Its few scenarios and coarse grid err high."""
+
+    def __init__(self, nodes: Scenarios) -> None:
+        first, second = body_moments(nodes)
+        claims = nodes.counts.mean()
+        if nodes.count_weights is not None:
+            rows, shares = strata(
+                claims + 3 * np.sqrt(nodes.counts.variance()), nodes.count_weights
+            )
+            nodes = replace(nodes, counts=nodes.counts[rows], count_weights=shares)
+            claims = np.quantile(claims[rows], 0.5, weights=shares, method="inverted_cdf")
+        typical = claims * first + second / np.maximum(first, 1e-300)
+        rows, shares = strata(typical, nodes.weights)
+        self.nodes = pick(nodes, rows, shares)
+        self._size = 4096 if len(rows) == 1 else 1024
+        span = 4 * float(np.quantile(typical[rows], 0.5, weights=shares, method="inverted_cdf"))
+        self._x, self._sf = self._curve(span or 1.0)
+        # On a coarse grid small claims fall to 0, so the chance of a loss is taken without one.
+        assert self.nodes.payments is not None
+        each = (
+            self.nodes.counts[..., None] if nodes.count_weights is not None else self.nodes.counts
+        )
+        gains = -np.expm1(each.log_pgf(-self.nodes.payments.sf(0.0)))
+        if self.nodes.count_weights is not None:
+            gains = self.nodes.count_weights @ gains
+        self.positive = float(shares @ gains)
+        for _ in range(8):
+            if self._sf[16] > self.positive / 2 or not self.positive:
+                break
+            self._x, self._sf = self._curve(self._x[64])
+
+    def _curve(self, span: float) -> tuple[np.ndarray, np.ndarray]:
+        grid = Grid(span / self._size, self._size, outside=1e-7)
+        result = fft.compound(Claims(self.nodes, Runs(self.nodes.weights, False), grid))
+        sf = np.minimum.accumulate(result.sums[0])
+        return grid.step * np.arange(1, self._size + 1), np.where(sf > 3 * result.noise, sf, 0)
+
+    def point(self, sf: float, most: float = math.inf) -> float:
+        """The loss that is exceeded with this chance, or ``most`` if that is less."""
+        sf *= self.positive
+        while self._sf[-1] > sf and self._x[-1] < min(most, 1e100):
+            x, values = self._curve(4 * self._x[-1])
+            new = slice(self._size // 4, None)
+            self._x = np.r_[self._x, x[new]]
+            self._sf = np.minimum.accumulate(np.r_[self._sf, values[new]])
+        seen = int(np.count_nonzero(self._sf > sf))
+        if seen == len(self._x) or not seen:
+            return min(most, float(self._x[min(seen, len(self._x) - 1)]))
+        x, last = float(self._x[seen]), self._sf[seen - 1]
+        if self._sf[seen] == 0 and 0 < last < 1e-9 * self.positive:
+            # The pilot's own rounding ends it early; go on at the pace of the last two decades.
+            pace = (x - self._x[np.count_nonzero(self._sf > 100 * last)]) / math.log(100)
+            x += pace * math.log(last / sf)
+        return min(x, most)
+
+    def outside(self, span: float) -> float:
+        """About how much lies beyond, as a share of the chance of a loss."""
+        if self.point(_END, 1.001 * span) <= span:
+            return 0.0
+        sf = self._sf[max(np.searchsorted(self._x, span) - 1, 0)]
+        return max(float(sf) / self.positive, 1e-12)
+
+
+def _affordable(nodes: Scenarios) -> int:
+    """The points that a grid may have without a reason."""
+    return int(np.clip(2 ** round(math.log2(2**23 / len(nodes.weights))), 2**12, 2**17))
+
+
+def given(nodes: Scenarios, step: float, discretization: str, recursive: bool) -> Grid:
+    """The user's step, out to the end of the loss or as far into a long tail as is reasonable."""
+    pilot = Pilot(nodes)
+    if not pilot.positive:
+        return Grid(step, 16, discretization, 0.0)
+    # Rounding a claim up can double it, though seldom by more than a sliver.
+    stretch = 1.0
+    if discretization == "round":
+        assert pilot.nodes.payments is not None
+        first = Claims(pilot.nodes, Runs(pilot.nodes.weights, False), Grid(step, 64, "round"))
+        sums = sum(
+            part.weights @ sf.sum(axis=1)
+            for part, sf in first.chunks(slice(0, len(pilot.nodes.weights)))
+        )
+        true = pilot.nodes.weights @ pilot.nodes.payments.layer_mean(0.0, step * first.length)
+        stretch = min(max(step * sums / true, 1.0), 2.0)
+    needed = pilot.point(1e-3) * stretch / step
+    refuse_if_large(needed, step)
+    spare = _affordable(nodes) // 8 if recursive else 8 * _affordable(nodes)
+    most = min(max(4 * needed, spare), MOST_POINTS)
+    end = pilot.point(_END, most * step) * stretch / step
+    size = math.ceil(min(end + 8 * math.sqrt(end) * (end < 4096) + 16, most))
+    return Grid(step, size, discretization, pilot.outside(size * step / stretch))
+
+
+def chosen(nodes: Scenarios, discretization: str, recursive: bool) -> Grid:
+    """A grid fine enough to keep the variance. It rescales with the currency unit."""
+    pilot, size = Pilot(nodes), _affordable(nodes)
+    payments = pilot.nodes.payments
+    assert payments is not None
+    if not pilot.positive:
+        return Grid(1.0, 16, discretization, 0.0)
+    if recursive:
+        while size > 1024 and recursion.work(len(nodes.weights), size, size) > 2e9:
+            size //= 2
+    middle, high = pilot.point(0.5), pilot.point(0.1)
+    span = pilot.point(_END, (64 if size >= 2**15 else 16) * middle)
+
+    # Spreading a claim over two points adds at most step²/4, or step × claim, to the variance.
+    body = replace(pilot.nodes, payments=replace(payments, limit=min(payments.limit, high)))
+    mean = body.weights @ body.product(body.counts.mean(), body.moment(1))
+    claims = body.weights @ body.product(body.counts.mean(), payments.sf(0.0))
+    variance = variances(body, Runs(body.weights, False), body.moment(1), body.moment(2))[0]
+    if pilot.positive > 0.9:
+        variance = min(variance, (high - pilot.point(0.9)) ** 2 + (high / 1024) ** 2)
+    allowed = variance * (2e-4 if len(nodes.weights) <= 16 and not recursive else 1e-3)
+    step = min(span / size, max(math.sqrt(4 * allowed / claims), allowed / mean))
+    if discretization == "round":
+        step = min(step, mean / claims / 16)
+    if span > size * step:
+        span = max(size * step, min(span, 2 * pilot.point(0.01)))
+    step = max(step, span / (MOST_POINTS // 2))
+    if step < payments.limit < math.inf:
+        # The limit carries a mass, so it must be a point, also of the coarser grids further out.
+        points = payments.limit / step
+        unit = 2.0 ** max(math.floor(math.log2(points)) - 3, 0)
+        step = payments.limit / (unit * math.ceil(points / unit - 1e-9))
+    size = max(math.ceil(span / step - 1e-6) + 2, 16)
+    return Grid(step, size, discretization, pilot.outside(size * step))
