@@ -1,6 +1,7 @@
 """`backtest`: how well a tariff would have priced the last period."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from bayesprem.rating.book import checked
 from bayesprem.rating.calibration import calibrate
 from bayesprem.rating.factors import Relativities, scaled
 from bayesprem.rating.grouping import Grouping, period_order
+from bayesprem.rating.pricing import Pricer
 from bayesprem.rating.renewals import experience_of
 from bayesprem.rating.tariff import Tariff
 
@@ -37,15 +39,18 @@ def backtest(
     """
     data = checked(data, "data")
     last = _last_period(data)
-    if data.counts is not None:
+    if data.counts is not None and not (options.get("sizes") or options.get("joint")):
         data = data.replace(totals=None, amounts=None)
-        for name in ("sizes", "joint"):
-            if options.pop(name, None):
-                raise InputError(f"A backtest scores claim counts. Leave out {option(name)}.")
     past, future = data.select(~last), data.select(last & (data._volumes > 0))
+    if not len(future):
+        raise InputError("The last period has no exposure, so there is nothing to score.")
     tariff = calibrate(past, family, method, **options)
-    assert tariff._pricer.counts is not None
-    seen, actual = map(tariff._pricer.counts.family.observed, (past, future))
+    if (counts := tariff._pricer.counts) is None:
+        raise InputError("A backtest scores claim counts, so it needs a family of counts.")
+    tariff = replace(tariff, _pricer=Pricer(counts, None))
+    if data.counts is not None:
+        past, future = (part.replace(totals=None, amounts=None) for part in (past, future))
+    seen, actual = map(counts.family.observed, (past, future))
     if not actual.any():
         raise InputError("The last period has no claims, so there is nothing to score.")
     priced = _expected(tariff, past, future)

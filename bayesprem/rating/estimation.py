@@ -92,7 +92,19 @@ def same_maximum(method: str) -> tuple[str, ...]:
 
 def sampled(model: Any, names: tuple[str, ...], options: dict[str, Any]) -> Fit:
     """Sample a PyMC model, and keep the figures by which its convergence is judged."""
+    from bayesprem.inference import compat
+    from bayesprem.inference.convergence import faults_of
     from bayesprem.inference.sampling import sample_model
 
-    idata = sample_model(model, **options)
-    return Fit.sampled(idata, names)
+    # Small steps for the narrow neck that the posterior has where the risks hardly differ.
+    idata = sample_model(model, **{"target_accept": 0.9} | options)
+    stats = compat.arrays(idata, "sample_stats")
+    table = compat.diagnose(compat.arrays(idata, "posterior"))
+    faults = faults_of(table, stats)
+    diagnostics = {
+        "largest_r_hat": float(table["r_hat"].max()),
+        "least_ess": round(table[["ess_bulk", "ess_tail"]].to_numpy().min()),
+        "divergences": int(stats["diverging"].sum()),
+    }
+    notes = (f"The sampler has not converged: {'; '.join(faults)}.",) if faults else ()
+    return Fit.sampled(idata, names, converged=not faults, diagnostics=diagnostics, notes=notes)

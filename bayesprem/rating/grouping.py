@@ -78,7 +78,8 @@ def _codes(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             slots = np.subtract(keys, least, dtype=np.int64)
             table = np.full(span, len(keys), dtype=np.int32)
             np.minimum.at(table, slots, np.arange(len(keys), dtype=np.int32))
-            first = np.sort(table[table < len(keys)])
+            first = table[table < len(keys)]
+            first = first if (first[1:] > first[:-1]).all() else np.sort(first)
             table[slots[first]] = np.arange(len(first))
             slots[:] = table[slots]
             return slots, first

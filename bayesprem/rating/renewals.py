@@ -119,7 +119,8 @@ def relativity(
     product = np.ones(len(renewals))
     for name, values in renewals.factors.items():
         product *= factors.of(name, values, _RENEWALS)
-    if carried := [name for name in factors.tables if name not in renewals.factors]:
+    carried = [name for name in factors.tables if name not in renewals.factors]
+    if carried and len(renewals):
         rows = latest_rows(history, risks)[places]
         for name in carried:
             product *= factors.of(name, history.factors[name][rows], _RENEWALS)

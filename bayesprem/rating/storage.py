@@ -128,6 +128,8 @@ def _part(record: dict[str, Any] | None, kind: type) -> Any:
         for name, value in record["parameters"].items()
     }
     family.check(parameters)
+    if not parameters.keys() >= set(family.names) and parameters.keys() & set(family.names):
+        raise KeyError(min(set(family.names) - parameters.keys()))
     draws = record["draws"]
     if draws is not None:
         draws = {name: np.array(draws[name], dtype=float) for name in parameters}

@@ -83,6 +83,7 @@ class Tariff:
         """The fitted prior as a model, to take one risk further with ``.exact(history)``.
 
         It is that of the base rate: with factors, multiply the risk's exposure by its relativities.
+        After NUTS it has the posterior medians, without their uncertainty.
         """
         counts, sizes = self._pricer.counts, self._pricer.sizes
         if sizes and self._threshold and (sizes.family.claim_shape(sizes.fit.thinned()) != 1).any():

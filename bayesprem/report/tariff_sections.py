@@ -62,12 +62,12 @@ def add_premiums(
     section.fact("level", level, "Intervals", "percent")
     section.fact("risks", weights.sum(), "Risks priced")
     collective = tariff.collective_premium(principle)
-    section.fact("collective", collective, "Collective premium, one unit", money)
+    section.fact("collective", collective, "New risk, one unit at the base rate", money)
     section.fact("total", (rated["premium"] * weights).sum(), "All premiums together", money)
     formats: dict[str, Any] = dict.fromkeys(("premium", "lower", "upper", "severity"), money)
     formats |= dict.fromkeys(("credibility", "severity_credibility"), ".3f")
     headings = {name: name.replace("_", " ") for name in rated.columns}
-    section.table("by_risk", rated, formats=formats, headings=headings)
+    section.table("by_risk", rated, formats=formats, headings=headings, rows=20)
     finite = rated[np.isfinite(rated[["premium", "upper"]]).all(axis=1)]
     if len(finite) > 1 and "policies" not in rated:
         caption = (

@@ -18,7 +18,7 @@ from bayesprem.rating.gammas import GammaMixture
 
 
 class GammaSizes(SizeFamily):
-    """``shape`` and ``rate`` are the prior's; if they are infinite, ``mean`` is their ratio.
+    """``shape`` and ``rate`` are the prior's. If infinite, all risks have one ``fixed_rate``.
 
     Inside, the prior is the collective mean size and ``spread`` = 1/(shape − 1). A claim's
     credibility is claim_shape·spread against 1, and the collective mean is always finite.
@@ -48,7 +48,7 @@ class GammaSizes(SizeFamily):
         if spread:
             parameters = {"shape": 1 + 1 / spread, "rate": mean / (spread * k)}
         else:
-            parameters = {"shape": math.inf, "rate": math.inf, "mean": k / mean}
+            parameters = {"shape": math.inf, "rate": math.inf, "fixed_rate": k / mean}
             notes = ("Risks show no clear difference in claim size, so all get the mean size.",)
         if self.known_shape is None:
             parameters["claim_shape"] = k
@@ -77,7 +77,7 @@ class GammaSizes(SizeFamily):
         return draws.get("claim_shape", np.ones(1))
 
     def prior(self, draws: Draws) -> GammaMixture:
-        mean = draws["mean"] if "mean" in draws else draws["shape"] / draws["rate"]
+        mean = draws["fixed_rate"] if "fixed_rate" in draws else draws["shape"] / draws["rate"]
         return GammaMixture.of((1, mean, draws["shape"]))
 
     def model(self, parameters: Mapping[str, float]) -> Any:
@@ -98,8 +98,8 @@ class ExponentialSizes(GammaSizes):
 
 
 def _rate(parameters: Mapping[str, float]) -> priors.Parameter:
-    if "mean" in parameters:
-        return parameters["mean"]
+    if "fixed_rate" in parameters:
+        return parameters["fixed_rate"]
     return priors.Gamma(shape=parameters["shape"], rate=parameters["rate"])
 
 

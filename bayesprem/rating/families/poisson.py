@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesprem import priors
+from bayesprem.errors import DataWarning, warn
 from bayesprem.rating import estimation
 from bayesprem.rating.book import Book
 from bayesprem.rating.families.base import SAMPLING, CountFamily, Draws, Fit
@@ -27,7 +29,7 @@ class PoissonGamma(CountFamily):
 
     def fit(self, data: Book, method: str, **options: Any) -> Fit:
         if method == "nuts":
-            return estimation.sampled(_Likelihood(data, 0.02).graph(), self.names, options)
+            return self._sampled(_Likelihood(data, 0.02), options)
         likelihood = _Likelihood(data, 0.002)
         mean, dispersion = _moments(data) if method == "moments" else likelihood.maximum()
         value = likelihood(mean, dispersion)
@@ -40,6 +42,17 @@ class PoissonGamma(CountFamily):
             parameters = {"shape": math.inf, "rate": math.inf, "mean": mean}
             notes += (estimation.no_overdispersion(),)
         return Fit(parameters=parameters, log_likelihood=value, notes=notes)
+
+    def _sampled(self, likelihood: "_Likelihood", options: dict[str, Any]) -> Fit:
+        fit = estimation.sampled(likelihood.graph(), self.names, options)
+        if likelihood.maximum()[1]:
+            return fit
+        message = (
+            "The portfolio shows no overdispersion. What credibility remains comes from the "
+            "differences between risks that so much data cannot rule out."
+        )
+        warn(message, DataWarning)
+        return replace(fit, notes=(*fit.notes, message))
 
     def prior(self, draws: Draws) -> GammaMixture:
         mean = draws["mean"] if "mean" in draws else draws["shape"] / draws["rate"]

@@ -1,0 +1,263 @@
+"""``bayesprem rate``: from a file of policies to a premium for each."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesprem.cli.options import Data, Output, Reading
+from bayesprem.cli.parsing import parse_class, parse_principle
+from bayesprem.cli.running import say, working
+from bayesprem.data.wording import option
+from bayesprem.errors import DataWarning, InputError, choice, interval, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesprem.data.experience import Experience
+    from bayesprem.principles import Principle
+    from bayesprem.rating.tariff import Tariff
+
+
+def _learning(text: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="Learning the prior")
+
+
+def _pricing(text: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="Pricing")
+
+
+def _output(text: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="Output")
+
+
+@dataclass(frozen=True)
+class Learning:
+    """The keywords of `bayesprem.calibrate`, as options."""
+
+    family: Annotated[
+        str | None, _learning("poisson (the default), poisson-lindley or two-stream.", "NAME")
+    ] = None
+    method: Annotated[
+        str | None, _learning("ml (the default), moments, buhlmann-straub, em or nuts.", "NAME")
+    ] = None
+    prior: Annotated[str | None, _learning("For poisson-lindley: beta or stsp.", "NAME")] = None
+    sizes: Annotated[
+        str | None, _learning("exponential, gamma or two-stream. By default, what suits.", "NAME")
+    ] = None
+    joint: Annotated[
+        bool, _learning("Two streams: fit counts and sizes together.", None, "--joint")
+    ] = False
+    starts: Annotated[int | None, _learning("Two streams: starting points to try.", "N")] = None
+    draws: Annotated[int | None, _learning("For nuts: draws in each chain.", "N")] = None
+    tune: Annotated[int | None, _learning("For nuts: tuning steps.", "N")] = None
+    chains: Annotated[int | None, _learning("For nuts: chains.", "N")] = None
+    seed: Annotated[int | None, _learning("Seed of the random numbers; 1 if not given.", "N")] = (
+        None
+    )
+
+    def given(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if v is not None and v is not False}
+
+    def keywords(self, data: "Experience") -> dict[str, Any]:
+        keywords = self.given()
+        if self.family:
+            keywords["family"] = parse_class(self.family)
+        if self.sizes:
+            keywords["sizes"] = parse_class(self.sizes, "severity")
+        if self.prior:
+            keywords["prior"] = parse_class(
+                choice("--prior", self.prior.lower(), ("beta", "stsp")), "priors"
+            )
+        if self.method:
+            keywords["method"] = self.method.lower().replace("ü", "u")
+        if self.method and keywords["method"] == "nuts":
+            keywords.setdefault("seed", 1)
+        if data.counts is None and data.amounts is not None and self.sizes and not self.family:
+            keywords["family"] = keywords.pop("sizes")
+        return keywords
+
+
+@dataclass(frozen=True)
+class BonusMalus:
+    bonus_malus: Annotated[bool, _output("Show the bonus-malus table.", None, "--bonus-malus")] = (
+        False
+    )
+    table_years: Annotated[int | None, _output("Years in that table; 5 if not given.", "N")] = None
+    table_claims: Annotated[
+        int | None, _output("Its top class of claims; 4 if not given.", "N")
+    ] = None
+    table_exposure: Annotated[
+        float | None, _output("Its exposure a year; 1 if not given.", "X")
+    ] = None
+
+    def layout(self) -> list[Any] | None:
+        """Years, claims and exposure, if any of these options was given."""
+        given = self.table_years, self.table_claims, self.table_exposure
+        if not self.bonus_malus and given == (None, None, None):
+            return None
+        return [usual if x is None else x for x, usual in zip(given, (5, 4, 1.0), strict=True)]
+
+
+def command(
+    data: Data,
+    reading: Reading,
+    learning: Learning,
+    table: BonusMalus,
+    shown: Output,
+    tariff: Annotated[
+        str | None, _pricing("Price with this saved tariff; learn nothing.", "FILE.json")
+    ] = None,
+    renewals: Annotated[
+        str | None, _pricing("The risks to price, with next period's exposure and factors.", "FILE")
+    ] = None,
+    renewal_exposure: Annotated[
+        str | None, _pricing("Its exposure column, if not that of DATA; or 'none'.", "COLUMN")
+    ] = None,
+    principle: Annotated[
+        str, _pricing("net, modified-variance, 'esscher(0.1)' or 'exponential(0.1)'.", "TEXT")
+    ] = "net",
+    level: Annotated[float, _pricing("The probability of each interval.", "P")] = 0.9,
+    output: Annotated[
+        str | None, _output("Write the premiums: .csv, .parquet or .xlsx.", "FILE")
+    ] = None,
+    save_tariff: Annotated[
+        str | None, _output("Save the tariff, for --tariff.", "FILE.json")
+    ] = None,
+    backtest: Annotated[
+        bool, _output("Hold out the last period, and score the method on it.", None, "--backtest")
+    ] = False,
+    goodness_of_fit: Annotated[
+        bool, _output("Two streams: test the fit.", None, "--goodness-of-fit")
+    ] = False,
+) -> None:
+    """Learn the prior from a portfolio, and price each of its risks.
+
+    For example: `bayesprem rate policies.csv --risk Policy --period Year --counts Claims
+    --exposure Exposure --output premiums.csv`
+    """
+    inputs = [data, reading.claims, renewals, tariff]
+    shown.check(inputs, [output, save_tariff])
+    _check(learning, tariff, renewals, renewal_exposure, save_tariff, backtest)
+    interval(level)
+    rule = parse_principle(principle)
+
+    from bayesprem.data.writing import check_output, write_table
+    from bayesprem.rating.backtest import backtest as score
+    from bayesprem.rating.calibration import calibrate
+    from bayesprem.rating.premiums import require_bayes
+    from bayesprem.rating.tariff import Tariff
+    from bayesprem.report import tariff_sections as sections
+    from bayesprem.report.document import Document
+
+    require_bayes(rule)
+    if output is not None:
+        check_output(output)
+    fitted = None if tariff is None else Tariff.load(tariff)
+    reading = reading if fitted is None else _as_calibrated(reading, fitted)
+    history = reading.load(data)
+    listed = None if renewals is None else _renewals(reading, data, renewals, renewal_exposure)
+    keywords = learning.keywords(history)
+    document = Document(f"Premiums for {data}", seed=keywords.get("seed"))
+    document.add_data(history, data)
+    if listed is not None:
+        document.add_data(listed, renewals, "renewals", "Renewals")
+    scores = score(history, **keywords) if backtest else None
+    if fitted is None:
+        fitted = calibrate(history, **keywords)
+    elif fitted._portfolio.get("has_exposure") and history.exposure is None:
+        message = "The tariff was calibrated with exposures, but without --exposure each row is 1."
+        warn(message, DataWarning)
+    with working("Pricing"):
+        rated = _rated(fitted, history, listed, rule, level)
+    sections.add_tariff(document, fitted, level, tariff)
+    sections.add_premiums(document, fitted, rated, rule, level)
+    if layout := table.layout():
+        sections.add_bonus_malus(document, fitted, rule, *layout)
+    if scores is not None:
+        sections.add_backtest(document, scores)
+    if goodness_of_fit:
+        with working("Testing the fit"):
+            document.seed = keywords.get("seed", 1)
+            tests = fitted.goodness_of_fit(history, seed=document.seed)
+        document.section("goodness_of_fit", "Goodness of fit").table("tests", tests)
+    if output is not None:
+        with working(f"Writing {output}"):
+            write_table(rated, output, inputs=inputs)
+        say(f"Wrote {output}")
+    if save_tariff is not None:
+        fitted.save(save_tariff)
+        say(f"Wrote {save_tariff}")
+    shown.show(document)
+
+
+def _check(
+    learning: Learning,
+    tariff: str | None,
+    renewals: str | None,
+    renewal_exposure: str | None,
+    save_tariff: str | None,
+    backtest: bool,
+) -> None:
+    unused = [*learning.given(), *["backtest"] * backtest]
+    if tariff is not None and unused:
+        raise InputError(
+            f"--tariff prices without learning, so leave out {', '.join(map(option, unused))}."
+        )
+    if renewal_exposure is not None and renewals is None:
+        raise InputError("--renewal-exposure names a column of the file given with --renewals.")
+    if save_tariff is not None and not save_tariff.lower().endswith(".json"):
+        raise InputError(f"--save-tariff writes JSON, so {save_tariff} must end in .json.")
+
+
+def _as_calibrated(reading: Reading, tariff: "Tariff") -> Reading:
+    """The factors and the threshold need not be typed again, nor in the same case."""
+    own = {name.strip().lower(): name for name in tariff._factors.tables}
+    factors = [own.get(name.strip().lower(), name) for name in reading.factors or own]
+    threshold = (tariff._threshold or None) if reading.threshold is None else reading.threshold
+    return replace(reading, factors=factors, threshold=threshold)
+
+
+def _renewals(reading: Reading, data: str, source: str, exposure: str | None) -> "Experience":
+    """The second file has the first one's ids, exposure and factors, and no claims."""
+    if exposure is None:
+        exposure = reading.exposure
+    elif exposure.lower() == "none":
+        exposure = None
+    alike = ("delimiter", "encoding") if Path(data).suffix == Path(source).suffix else ()
+    spelling = {name: getattr(reading, name) for name in ("decimal", *alike)}
+    return Reading(risk=reading.risk, exposure=exposure, factors=reading.factors, **spelling).load(
+        source
+    )
+
+
+def _rated(
+    tariff: "Tariff",
+    history: "Experience",
+    renewals: "Experience | None",
+    principle: "Principle",
+    level: float,
+) -> "pd.DataFrame":
+    """The premiums, beside the experience that each one rests on."""
+    import numpy as np
+    import pandas as pd
+
+    named = history if renewals is None else renewals
+    claimless = history.counts is None and history.totals is None and history.amounts is None
+    if claimless and renewals is None:
+        warn("No column of claims was named, so every risk is priced as new.", DataWarning)
+        rated, book, _ = tariff._rate(None, history, principle, level)
+    else:
+        rated, book, _ = tariff._rate(history, renewals, principle, level)
+    if (counts := tariff._pricer.counts) and counts.family.in_money:
+        rated["past_loss"] = book.claims
+    elif counts:
+        rated["past_claims"] = book.claims.astype(int)
+    if book.is_open is not None:
+        rated["past_claims"] = rated["past_claims"].astype(str) + np.where(book.is_open, "+", "")
+    if book.policies is not None:
+        rated["policies"] = book.policies.astype(int)
+    if named.risk is None:
+        rated.index = pd.RangeIndex(1, len(rated) + 1, name="row")
+    return rated

@@ -1,0 +1,155 @@
+"""Time the rating of a large simulated portfolio, beside actuar and insurance-credibility.
+
+    python benchmarks/portfolio.py [--peers PYTHON] [--repeats 5] [--skip-large]
+
+PYTHON has insurance-credibility installed. actuar is timed if Rscript can load it. Every
+measurement runs in a process of its own, after its imports, and the ratios are of medians.
+"""
+
+import argparse
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+YEARS = 5
+
+TIMER = """
+import json, sys, time
+import polars as pl
+path, repeats = sys.argv[1], int(sys.argv[2])
+{setup}
+seconds = []
+for _ in range(repeats + 1):
+    start = time.perf_counter()
+    work()
+    seconds.append(time.perf_counter() - start)
+print(json.dumps({{"seconds": seconds[1:]}}))
+"""
+IN_MEMORY = """
+import bayesprem as bp
+frame = pl.read_parquet(path)
+def work():
+    data = bp.Experience(**{name: frame[name].to_numpy() for name in frame.columns})
+    return bp.calibrate(data).rate(data)
+"""
+FROM_PARQUET = """
+import bayesprem as bp
+def work():
+    data = bp.read(path, counts="counts", exposure="exposure", risk="risk", period="period")
+    return bp.calibrate(data).rate(data)
+"""
+CREDIBILITY = """
+from insurance_credibility import PoissonGammaCredibility
+frame = pl.read_parquet(path)
+def work():
+    fitted = PoissonGammaCredibility().fit(frame, "risk", "counts", "exposure")
+    return fitted.premiums_, fitted.credibility_intervals(0.9)
+"""
+ACTUAR = """
+suppressMessages(library(actuar))
+arguments <- commandArgs(TRUE)
+numbers <- readBin(arguments[1], "double", file.size(arguments[1]) / 8)
+wide <- data.frame(risk = seq_len(length(numbers) / 10), matrix(numbers, ncol = 10))
+seconds <- replicate(as.integer(arguments[2]) + 1, system.time(
+    predict(cm(~risk, wide, ratios = X1:X5, weights = X6:X10)))[["elapsed"]])
+cat('{"seconds": [', paste(seconds[-1], collapse = ", "), ']}')
+"""
+# The kernel's own high-water mark; a child's ru_maxrss would start from its parent's.
+MEMORY = """
+try:
+    status = open("/proc/self/status").read()
+    print(json.dumps({"gigabytes": int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9}))
+except OSError:
+    pass
+"""
+
+
+def simulate(policies: int, by_year: bool = False) -> pl.DataFrame:
+    """Poisson-gamma claims, with an exposure of its own in every row."""
+    rng = np.random.default_rng(1)
+    exposure = rng.uniform(0.2, 1, (policies, YEARS))
+    counts = rng.poisson(exposure * rng.gamma(1.5, 0.1, (policies, 1)))
+    risk, period = np.broadcast_arrays(np.arange(policies)[:, None], 2020 + np.arange(YEARS))
+    columns = {"risk": risk, "period": period, "counts": counts, "exposure": exposure}
+    return pl.DataFrame({k: v.ravel("F" if by_year else "C") for k, v in columns.items()})
+
+
+def run(command: list[str], path: Path, repeats: int) -> dict[str, float]:
+    done = subprocess.run([*command, str(path), str(repeats)], capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{command[0]} failed:\n{done.stderr}")
+    found = {k: v for line in done.stdout.splitlines() for k, v in json.loads(line).items()}
+    return found | {"seconds": statistics.median(found["seconds"])}
+
+
+def python(interpreter: str, setup: str) -> list[str]:
+    return [interpreter, "-c", TIMER.format(setup=setup) + MEMORY]
+
+
+def has_actuar() -> bool:
+    command = ["Rscript", "-e", "library(actuar)"]
+    return (
+        bool(shutil.which("Rscript"))
+        and not subprocess.run(command, capture_output=True).returncode
+    )
+
+
+def beside_peers(folder: Path, policies: int, peers: str | None, repeats: int) -> None:
+    print(f"{policies:,} policies × {YEARS} years in memory: the prior, then each premium")
+    actuar = None
+    if has_actuar():
+        frame = simulate(policies)
+        wide = [(frame["counts"] / frame["exposure"]), frame["exposure"]]
+        np.concatenate([x.to_numpy().reshape(-1, YEARS).T for x in wide]).tofile(folder / "wide")
+        (folder / "cm.R").write_text(ACTUAR)
+        actuar = run(["Rscript", str(folder / "cm.R")], folder / "wide", repeats)["seconds"]
+    for by_year in (False, True):
+        path = folder / "book.parquet"
+        simulate(policies, by_year).write_parquet(path)
+        ours = run(python(sys.executable, IN_MEMORY), path, repeats)["seconds"]
+        print(f"  Rows in order of {'year' if by_year else 'policy'}")
+        print(f"    {'bayesprem, maximum likelihood with intervals':<48}{ours:6.2f} s")
+        theirs = {
+            "actuar cm, without intervals": actuar,
+            "insurance-credibility, moments with intervals": peers
+            and run(python(peers, CREDIBILITY), path, repeats)["seconds"],
+        }
+        for name, seconds in theirs.items():
+            timed = seconds and f"{seconds:6.2f} s  {seconds / ours:.1f} × ours (target above 1)"
+            print(f"    {name:<48}{timed or 'not available'}")
+
+
+def scaling(folder: Path, policies: int, repeats: int) -> None:
+    print("From Parquet: reading, the prior, then each premium with its interval")
+    results = []
+    for size in (policies, 10 * policies):
+        simulate(size).write_parquet(folder / "book.parquet")
+        results.append(run(python(sys.executable, FROM_PARQUET), folder / "book.parquet", repeats))
+        memory = f", {results[-1]['gigabytes']:.2f} GB" if "gigabytes" in results[-1] else ""
+        print(f"  {size:>10,} policies {results[-1]['seconds']:6.2f} s{memory}")
+    ratio = results[1]["seconds"] / results[0]["seconds"]
+    print(f"  Ten times the policies take {ratio:.1f} × the time (target: 12 ×, and 6 GB, at most)")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--peers", metavar="PYTHON", help="one with insurance-credibility")
+    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--policies", type=int, default=10**6)
+    parser.add_argument("--skip-large", action="store_true", help="leave out the tenfold book")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        beside_peers(Path(folder), arguments.policies, arguments.peers, arguments.repeats)
+        if not arguments.skip_large:
+            scaling(Path(folder), arguments.policies, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()
