@@ -23,6 +23,13 @@ def _argument(role: str) -> str:
     return option("factors" if role.startswith(FACTOR) else role.removeprefix("second "))
 
 
+def _handed_over(values: Any) -> Any:
+    """Read-only, so that `Experience` need not copy an array that only the reader holds."""
+    if isinstance(values, np.ndarray):
+        values.flags.writeable = False
+    return values
+
+
 class Rows:
     """``named`` maps each role (counts, risk, ``factor Area``, ...) to a column's name."""
 
@@ -53,12 +60,12 @@ class Rows:
             refuse_gaps(table, position, numbers[position], format.decimal)
             check = columns.whole_numbers if role in _NUMBERS[:3] else columns.quantities
             with self.traced():
-                self.values[role] = check(role, numbers.pop(position))
+                self.values[role] = check(role, _handed_over(numbers.pop(position)))
         for role, position in labels.items():
             if role == "period":
-                self.values[role] = read_periods(table, position, format.dates)
+                self.values[role] = _handed_over(read_periods(table, position, format.dates))
             else:
-                self.values[role] = read_labels(table, position)
+                self.values[role] = _handed_over(read_labels(table, position))
         if "risk" in used:
             pitfalls.warn_of_subtotals(table, used["risk"], self.values["risk"])
 
