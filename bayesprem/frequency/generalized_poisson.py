@@ -98,6 +98,9 @@ class TruncatedGeneralizedPoisson(CountModel):
                 f"The data have a count of {most:,}, but m, the largest possible count, is at "
                 f"most {allowed:,g} under m={self.m!r}. Allow a larger m, or use another model."
             )
+        if data.is_open is not None and data.counts is not None and data.is_open.any():
+            if (data.is_open != (data.counts == data.counts.max())).any():
+                raise InputError("Only the top class of the table can be open, and all of it.")
         check_room(self.theta, self.lam, most)
         return model
 
@@ -137,13 +140,15 @@ class TruncatedGeneralizedPoisson(CountModel):
     def _plan(self, data: Experience, sampler: str) -> Plan:
         cells = Cells.of(data, data.counts).tabulated()
         truncations = self._truncations(cells)
-        inputs = cells.inputs("counts") | wall_inputs(self.theta, self.lam, truncations.m[0])
-        inputs |= {"exposure": None, "m_values": truncations.m, "m_log_prior": truncations.log_prior}
+        inputs = wall_inputs(self.theta, self.lam, truncations.m[0])
+        inputs |= {"m_values": truncations.m, "m_log_prior": truncations.log_prior}
+        if len(cells):
+            table = np.bincount(cells.observed, cells.weights, truncations.m[-1] + 1)
+            inputs["table"] = table.astype(int)
+            inputs["open_class"] = cells.observed[cells.is_open][0] if cells.is_open.any() else None
         if sampler == "metropolis":
-            inputs["m_is_flat"] = np.array(float(np.ptp(truncations.log_prior) == 0))
-        plan = Plan.of(sampler, type(self)._graph, {"theta": self.theta, "lam": self.lam}, **inputs)
-        plan.target_accept = 0.85
-        return plan
+            inputs |= cells.inputs("counts") | {"m_is_flat": float(np.ptp(truncations.log_prior) == 0)}
+        return Plan.of(sampler, type(self)._graph, {"theta": self.theta, "lam": self.lam}, **inputs)
 
     @classmethod
     def _graph(cls, graph: Graph) -> None:

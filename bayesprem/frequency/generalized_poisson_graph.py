@@ -10,16 +10,32 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.distributions.transforms import Interval
+from pytensor.gradient import disconnected_grad
 
 from bayesprem.distributions import BivariateTruncatedGeneralizedPoisson
 from bayesprem.distributions import truncated_generalized_poisson as distribution
 from bayesprem.errors import InputError
-from bayesprem.inference.graph import BARRED, Graph, chosen, log_sum
+from bayesprem.inference.graph import BARRED, Graph, chosen
 from bayesprem.inference.metropolis import DiscreteStep
 
 
-def _cut_prior(theta: Any, lam: Any, m: Any, log_prior: Any) -> Any:
-    return pt.switch(theta + m * lam > 0, log_prior, BARRED)
+def _cut(theta: Any, lam: Any, m: Any, logs: Any) -> Any:
+    return pt.switch(theta + m * lam > 0, logs, BARRED)
+
+
+def _log_allowed(logs: Any, theta: Any, lam: Any, m: Any) -> Any:
+    """log Σ exp(logs) over the m that θ + mλ > 0 allows.
+
+    It jumps at each λ = −θ/m, which no gradient foresees, and NUTS then shrinks its step to
+    nothing. So the gradient is taken from a version with ramps for steps. The value is exact, and
+    so is the sampler: any force field gives a valid proposal.
+    """
+    room = theta / pt.maximum(-lam, theta / (m[-1] + 1))
+    ramps = pt.switch(m > m[0], pt.clip(room - m + 0.5, 0, 1), 1)
+    top = disconnected_grad(_cut(theta, lam, m, logs).max())
+    terms = pt.exp(pt.minimum(logs - top, 50))
+    smooth, exact = (pt.log((gates * terms).sum()) for gates in (ramps, theta + m * lam > 0))
+    return top + smooth + disconnected_grad(exact - smooth)
 
 
 def _accepted(rng: np.random.Generator, propose: Any, m: Any, log_prior: Any) -> tuple[float, float]:
@@ -35,14 +51,13 @@ def _accepted(rng: np.random.Generator, propose: Any, m: Any, log_prior: Any) ->
 
 def cut_pair(graph: Graph, m: Any, log_prior: Any, suffix: str = "") -> tuple[Any, Any]:
     """θ and λ. Their prior draws honour the cut, and NUTS samples log(λ + θ/m₀): no wall is left."""
-    theta_prior, lam_prior = graph.prior(f"theta{suffix}"), graph.prior(f"lam{suffix}")
-    split = len(theta_prior.numbers)
+    priors = graph.prior(f"theta{suffix}"), graph.prior(f"lam{suffix}")
+    numbers, split = [*priors[0].numbers, *priors[1].numbers], len(priors[0].numbers)
+    own = slice(split), slice(split, None)
 
-    def draw(
-        which: int, theta: Any, m: Any, log_prior: Any, *numbers: Any, rng: Any, size: Any
-    ) -> np.ndarray:
-        of_theta, of_lam = theta_prior.quantile(numbers[:split]), lam_prior.quantile(numbers[split:])
-        given = np.broadcast_to(theta, np.shape(theta) if size is None else size)
+    def draw(which: int, *given: Any, rng: Any, size: Any) -> np.ndarray:
+        (_, _, theta, m, log_prior), numbers = given[:5], given[5:]
+        of_theta, of_lam = (p.quantile(numbers[part]) for p, part in zip(priors, own, strict=True))
 
         def one(theta: float) -> float:
             def propose(u: np.ndarray) -> tuple[Any, Any]:
@@ -50,58 +65,57 @@ def cut_pair(graph: Graph, m: Any, log_prior: Any, suffix: str = "") -> tuple[An
 
             return _accepted(rng, propose, m, log_prior)[which]
 
-        return np.vectorize(one, otypes=[float])(given)
+        return np.vectorize(one)(np.broadcast_to(theta, np.shape(theta) if size is None else size))
 
-    def variable(which: int, theta: Any, lower: Any) -> Any:
-        short, prior = (("theta", theta_prior), ("lam", lam_prior))[which]
+    def variable(which: int, name: str, theta: Any, lower: Any) -> Any:
+        prior, bounded = priors[which], graph.has(f"{name}_upper{suffix}")
         if prior.is_fixed:
             return prior.numbers[0]
-        own = slice(split, None) if which else slice(split)
-        upper = graph.data(f"{short}_upper{suffix}") if graph.has(f"{short}_upper{suffix}") else None
 
-        def start(rv: Any, size: Any, theta: Any, m: Any, log_prior: Any, *numbers: Any) -> Any:
-            centre, low = support_point(prior.dist(*numbers[own])), lower(theta, m)
-            inside = low + pt.abs(low) / 2 if upper is None else (low + upper) / 2
-            return pt.switch(centre > low, centre, inside)
+        def start(rv: Any, size: Any, lower: Any, upper: Any, *given: Any) -> Any:
+            centre = support_point(prior.dist(*given[3:][own[which]]))
+            inside = (lower + upper) / 2 if bounded else lower + pt.abs(lower) / 2
+            return pt.switch(centre > lower, centre, inside)
+
+        def bounds(rng: Any, size: Any, lower: Any, upper: Any, *_: Any) -> tuple[Any, Any]:
+            return lower, upper if bounded else None
 
         return pm.CustomDist(
-            graph.name(short + suffix),
+            graph.name(name + suffix),
+            lower,
+            graph.data(f"{name}_upper{suffix}") if bounded else 0.0,
             theta,
             m,
             log_prior,
-            *theta_prior.numbers,
-            *lam_prior.numbers,
-            logp=lambda value, _, __, ___, *numbers: pm.logp(prior.dist(*numbers[own]), value),
+            *numbers,
+            logp=lambda value, *given: pm.logp(prior.dist(*given[5:][own[which]]), value),
             random=partial(draw, which),
             support_point=start,
-            signature="(),(k),(k)" + ",()" * (split + len(lam_prior.numbers)) + "->()",
-            default_transform=Interval(bounds_fn=lambda *inputs: (lower(*inputs[2:4]), upper))
-            if graph.sampler == "nuts"
-            else None,
+            signature="(),(),(),(k),(k)" + ",()" * len(numbers) + "->()",
+            default_transform=Interval(bounds_fn=bounds) if graph.sampler == "nuts" else None,
         )
 
-    theta_lower, lam_lower = graph.data(f"theta_lower{suffix}"), graph.data(f"lam_lower{suffix}")
-    theta = variable(0, 0.0, lambda theta, m: theta_lower)
-    return theta, variable(1, theta, lambda theta, m: pt.maximum(lam_lower, -theta / m[..., 0]))
+    theta = variable(0, "theta", 0.0, graph.data(f"theta_lower{suffix}"))
+    wall = pt.maximum(graph.data(f"lam_lower{suffix}"), -theta / m[0])
+    return theta, variable(1, "lam", theta, wall)
 
 
-def _log_joint(graph: Graph, counts: Any, theta: Any, lam: Any, m: Any, log_prior: Any) -> Any:
-    """log p(m)·p(data | θ, λ, m) for each m, which run on from the smallest."""
-    joint = _cut_prior(theta, lam, m, log_prior)
-    if counts is None:
-        return joint
-    weights, n = graph.data("counts_weights"), pt.arange(m[-1] + 1)
+def _log_joint(table: Any, theta: Any, lam: Any, m: Any, log_prior: Any, *top: Any) -> Any:
+    """log p(m)·p(table | θ, λ, m) for each m, whether the cut allows it or not.
+
+    The table has the policies with 0, 1, … claims; from the count ``top`` on they form one class.
+    """
+    n = pt.arange(table.shape[0])
     logs = pt.maximum(distribution.log_term(n, theta, lam), BARRED)
-    logs -= logs.max()
+    logs -= disconnected_grad(logs.max())
     # The floor keeps a far-off proposal finite; such a point is rejected in any case.
     terms = pt.exp(logs) + 1e-300
-    seen = weights * logs[counts]
-    if graph.has("counts_open"):
-        is_open = graph.data("counts_open")
-        tails = pt.cumsum(terms * (n >= counts[:, None]), axis=1)[:, m]
-        joint += pt.dot(weights * is_open, pt.log(tails))
-        seen *= 1 - is_open
-    return joint + seen.sum() - weights.sum() * pt.log(pt.cumsum(terms)[m])
+    joint = log_prior - table.sum() * pt.log(pt.cumsum(terms)[m[0] :])
+    if top:
+        is_open = n >= top[0]
+        joint += (table * is_open).sum() * pt.log(pt.cumsum(terms * is_open)[m[0] :])
+        table = table * ~is_open
+    return joint + (table * logs).sum()
 
 
 def _draw_m(rng: np.random.Generator, theta: Any, lam: Any, m: Any, log_prior: Any) -> np.ndarray:
@@ -113,49 +127,56 @@ def _draw_m(rng: np.random.Generator, theta: Any, lam: Any, m: Any, log_prior: A
 def add_counts(graph: Graph) -> None:
     m, log_prior = graph.data("m_values"), graph.data("m_log_prior")
     theta, lam = cut_pair(graph, m, log_prior)
-    counts = graph.data("counts_observed") if graph.has("counts_observed") else None
-    joint = _log_joint(graph, counts, theta, lam, m, log_prior)
+    top = [graph.data("open_class")] if graph.has("open_class") else []
+    joint = log_prior
+    if graph.has("table"):
+        joint = _log_joint(graph.data("table"), theta, lam, m, log_prior, *top)
+    joint = _cut(theta, lam, m, joint)
     if graph.sampler == "nuts":
-        _summed_out(graph, counts, joint, theta, lam, m, log_prior)
+        _summed_out(graph, joint, (theta, lam, m, log_prior), top)
     else:
         _discrete(graph, joint, theta, lam, m, log_prior)
 
 
-def _summed_out(graph: Graph, counts: Any, joint: Any, *parameters: Any) -> None:
+def _summed_out(graph: Graph, joint: Any, parameters: tuple[Any, ...], top: list[Any]) -> None:
     """m is drawn from its conditional distribution, by inverting a normal score."""
-
-    def log_score(value: Any, *parameters: Any) -> Any:
-        # The prior's cut belongs to no one parameter, so this variable carries it.
-        return pm.logp(pm.Normal.dist(), value) + log_sum(_cut_prior(*parameters))
-
-    score = pm.CustomDist(
-        graph.name("m_score"),
-        *parameters,
-        logp=log_score,
-        random=lambda theta, *_, rng, size: rng.normal(size=np.shape(theta) if size is None else size),
-        signature="(),(),(k),(k)->()",
-    )
-    pm.Deterministic(graph.name("m"), parameters[2][chosen(joint, score)])
-    if counts is None:
+    score = pm.Normal(graph.name("m_score")) if graph.has("table") else _cut_score(graph, parameters)
+    pm.Deterministic(graph.name("m"), parameters[2][0] + chosen(joint, score))
+    if not graph.has("table"):
         return
 
-    def logp(value: Any, cells: Any, *parameters: Any) -> Any:
-        return log_sum(_log_joint(graph, value, *parameters)) - log_sum(_cut_prior(*parameters))
+    def logp(value: Any, table: Any, *given: Any) -> Any:
+        return _log_allowed(_log_joint(value, *given), *given[:3])
 
-    def draw(cells: Any, theta: Any, lam: Any, *m: Any, rng: Any, size: Any) -> np.ndarray:
-        largest = _draw_m(rng, theta, lam, *m)
-        return distribution.draw_counts(rng, theta, lam, largest, np.shape(cells))
+    def draw(table: Any, theta: Any, lam: Any, *given: Any, rng: Any, size: Any) -> np.ndarray:
+        largest = _draw_m(rng, theta, lam, *given[:2])
+        counts = distribution.draw_counts(rng, theta, lam, largest, (int(table.sum()),))
+        return np.bincount(np.minimum(counts, min([largest, *given[2:]])), minlength=table.size)
 
     pm.CustomDist(
-        graph.name("counts"),
-        graph.data("counts_weights"),
+        graph.name("policies"),
+        graph.data("table"),
         *parameters,
+        *top,
         logp=logp,
         random=draw,
-        signature="(n),(),(),(k),(k)->(n)",
+        signature="(n),(),(),(k),(k)" + ",()" * len(top) + "->(n)",
         dtype="int64",
-        observed=counts,
+        observed=graph.data("table"),
     )
+
+
+def _cut_score(graph: Graph, parameters: tuple[Any, ...]) -> Any:
+    """Without data, the score carries the prior's cut, which belongs to no one parameter."""
+
+    def logp(value: Any, theta: Any, lam: Any, m: Any, log_prior: Any) -> Any:
+        return pm.logp(pm.Normal.dist(), value) + _log_allowed(log_prior, theta, lam, m)
+
+    def draw(theta: Any, *_: Any, rng: Any, size: Any) -> np.ndarray:
+        return rng.normal(size=np.shape(theta) if size is None else size)
+
+    name, signature = graph.name("m_score"), "(),(),(k),(k)->()"
+    return pm.CustomDist(name, *parameters, logp=logp, random=draw, signature=signature)
 
 
 def _discrete(graph: Graph, joint: Any, theta: Any, lam: Any, m: Any, log_prior: Any) -> None:
@@ -194,11 +215,12 @@ def add_pairs(graph: Graph) -> None:
     make = BivariateTruncatedGeneralizedPoisson.dist
     pm.CustomDist(
         graph.name("counts"),
+        graph.data("weights"),
         theta,
         lam,
         largest,
-        dist=lambda *arguments: make(*arguments[:-1], size=arguments[-1]),
-        logp=lambda value, *given: graph.data("weights") * pm.logp(make(*given), value),
-        signature="(k),(k),(k)->(2)",
+        dist=lambda weights, *given: make(*given[:-1], size=given[-1]),
+        logp=lambda value, weights, *given: weights * pm.logp(make(*given), value),
+        signature="(),(k),(k),(k)->(2)",
         observed=graph.data("pairs"),
     )

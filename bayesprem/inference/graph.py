@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.transforms import Interval
 
 from bayesprem import distributions
 from bayesprem.inference.plan import Kind, Plan
@@ -118,35 +120,30 @@ class Graph:
             return prior.numbers[0]
         if isinstance(prior.kind, tuple):
             # PyMC finds no transform for components of different kinds or ranges.
-            ends = [self.data(e) if self.has(e) else None for e in (f"{name}_from", f"{name}_to")]
-            bounded = ends[0] is not None
-            interval = pm.distributions.transforms.Interval
-            options["default_transform"] = interval(bounds_fn=lambda *_: ends) if bounded else None
+            ends = [x if np.isfinite(x) else None for x in self.plan.ranges[self.name(name)]]
+            options["default_transform"] = None if ends[0] is None else Interval(*ends)
         return prior.dist(*prior.numbers, name=self.name(name), **options)
 
-    def _weighted(self, name: str, make: Any, value: Any, parameters: Sequence[Any]) -> Any:
-        """Each cell's log-probability times its number of policies."""
-        logs = pm.logp(make(*parameters), value)
-        if self.has(f"{name}_open"):
-            is_open = self.data(f"{name}_open") > 0
-            below = pt.arange((value * is_open).max())[:, None]
-            mass = pt.exp(pm.logp(make(*parameters), below)) * (below < value * is_open)
-            logs = pt.switch(is_open, pt.log(pt.maximum(1 - mass.sum(axis=0), 1e-300)), logs)
-        return self.data(f"{name}_weights") * logs
+    def cells(self, name: str) -> list[Any]:
+        """The weights of the data ``name``, and which of them are open classes, if any are."""
+        return [self.data(x) for x in (f"{name}_weights", f"{name}_open") if self.has(x)]
 
     def observe(self, name: str, make: Any, *parameters: Any, logp: Any = None) -> None:
         """The data ``name`` follow ``make(*parameters)``, if there are any.
 
-        A parameter that is a string names an input. ``logp(value, *parameters)`` replaces the
-        weighted log-probability of ``make``.
+        A parameter that is a string names an input. ``logp(value, cells, *parameters)`` replaces
+        `weighted`.
         """
         if not self.has(f"{name}_observed"):
             return
+        cells, own = self.cells(name), logp or partial(weighted, make)
+        split = len(cells)
         pm.CustomDist(
             self.name(name),
+            *cells,
             *(self.data(p) if isinstance(p, str) else p for p in parameters),
-            dist=lambda *arguments: make(*arguments[:-1], size=arguments[-1]),
-            logp=logp or (lambda value, *given: self._weighted(name, make, value, given)),
+            dist=lambda *given: make(*given[split:-1], size=given[-1]),
+            logp=lambda value, *given: own(value, given[:split], *given[split:]),
             observed=self.data(f"{name}_observed"),
         )
 
@@ -157,14 +154,11 @@ class Graph:
             return
 
         def above(threshold: Any, *given: Any, size: Any) -> Any:
-            return pm.Truncated.dist(pm.CustomDist.dist(*given, dist=whole), lower=threshold, size=size)
+            whole = pm.CustomDist.dist(*given, dist=lambda *x: make(*x[:-1], size=x[-1]))
+            return pm.Truncated.dist(whole, lower=threshold, size=size)
 
-        def whole(*arguments: Any) -> Any:
-            return make(*arguments[:-1], size=arguments[-1])
-
-        def logp(value: Any, threshold: Any, *given: Any) -> Any:
-            unseen = self.data(f"{name}_weights") * log_sf(threshold, *given)
-            return self._weighted(name, make, value, given) - unseen
+        def logp(value: Any, cells: Any, threshold: Any, *given: Any) -> Any:
+            return weighted(make, value, cells, *given) - cells[0] * log_sf(threshold, *given)
 
         self.observe(name, above, "threshold", *parameters, logp=logp)
 
@@ -183,21 +177,35 @@ class Graph:
             log_odds.append(self.data("rate_points")[i, 0])
             rates.append(self.data("rate_points")[i, 1])
 
-        def joint(value: Any, known: Any, *both: Any) -> Any:
-            fits = [self._weighted(name, make, value, (x, known)).sum() for x in both[: len(rates)]]
+        def joint(value: Any, cells: Any, known: Any, *both: Any) -> Any:
+            fits = [weighted(make, value, cells, x, known).sum() for x in both[: len(rates)]]
             return pt.stack(fits) + pt.stack(both[len(rates) :])
+
+        def logp(value: Any, cells: Any, rate: Any, *rest: Any) -> Any:
+            return pt.full(value.shape, log_sum(joint(value, cells, *rest)) / value.size)
 
         odds = pt.stack(log_odds)
         if self.has(f"{name}_observed"):
-            odds = joint(self.data(f"{name}_observed"), self.data(known), *rates, *log_odds)
+            seen = self.data(f"{name}_observed"), self.cells(name), self.data(known)
+            odds = joint(*seen, *rates, *log_odds)
         score = pm.Normal(self.name("rate_score"))
         rate = pm.Deterministic(self.name("rate"), pt.stack(rates)[chosen(odds, score)])
-        self.observe(
-            name,
-            lambda rate, known, *_, size: make(rate, known, size=size),
-            *(rate, known, *rates, *log_odds),
-            logp=lambda value, _, *rest: pt.full(value.shape, log_sum(joint(value, *rest)) / value.size),
-        )
+
+        def given_rate(rate: Any, known: Any, *_: Any, size: Any) -> Any:
+            return make(rate, known, size=size)
+
+        self.observe(name, given_rate, rate, known, *rates, *log_odds, logp=logp)
+
+
+def weighted(make: Any, value: Any, cells: Sequence[Any], *parameters: Any) -> Any:
+    """Each cell's log-probability times its number of policies."""
+    logs = pm.logp(make(*parameters), value)
+    if len(cells) > 1:
+        top = value * (cells[1] > 0)
+        below = pt.arange(top.max())[:, None]
+        mass = pt.exp(pm.logp(make(*parameters), below)) * (below < top)
+        logs = pt.switch(top > 0, pt.log(pt.maximum(1 - mass.sum(axis=0), 1e-300)), logs)
+    return cells[0] * logs
 
 
 def assemble(plan: Plan) -> tuple[pm.Model, Graph]:

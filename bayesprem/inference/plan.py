@@ -29,6 +29,7 @@ class Plan:
     steps: list[tuple[Step, str]] = field(default_factory=list)  # each with its names' prefix
     kinds: dict[str, Kind] = field(default_factory=dict)  # of prior; None for a fixed number
     inputs: dict[str, np.ndarray] = field(default_factory=dict)
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # of mixture priors
     dense: bool = False  # whether the parameters may be strongly correlated
     target_accept: float = 0.8
 
@@ -58,13 +59,13 @@ class Plan:
                 )
             self.kinds[name] = tuple(type(part) for part in parts)
             self.inputs[f"{name}_prior"] = np.c_[weights, [_numbers(part) for part in parts]]
-            ends = zip((f"{name}_from", f"{name}_to"), prior.support, strict=True)
-            self.inputs |= {end: np.array(float(x)) for end, x in ends if np.isfinite(x)}
+            self.ranges[name] = prior.support
 
     def include(self, other: Plan, prefix: str) -> Plan:
         self.steps += [(step, prefix + inner) for step, inner in other.steps]
         self.kinds |= {prefix + name: kind for name, kind in other.kinds.items()}
         self.inputs |= {prefix + name: value for name, value in other.inputs.items()}
+        self.ranges |= {prefix + name: ends for name, ends in other.ranges.items()}
         self.dense |= other.dense
         self.target_accept = max(self.target_accept, other.target_accept)
         return self
@@ -73,7 +74,7 @@ class Plan:
     def key(self) -> Hashable:
         # The rows of a table may be the components of a prior, whose number shapes the graph.
         layout = [(k, v.dtype.kind, v.shape[: v.ndim // 2], v.ndim) for k, v in self.inputs.items()]
-        return self.sampler, tuple(self.steps), tuple(self.kinds.items()), tuple(layout)
+        return self.sampler, *self.steps, *self.kinds.items(), *self.ranges.items(), *layout
 
 
 def _numbers(prior: Prior) -> np.ndarray:

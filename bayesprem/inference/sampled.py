@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from bayesprem.data.experience import Experience
-from bayesprem.errors import ConvergenceWarning, NoExactAnswerError, warn, whole
+from bayesprem.errors import NoExactAnswerError, whole
 from bayesprem.inference.beliefs import Draws
+from bayesprem.inference.convergence import faults_of, warn_of
 from bayesprem.inference.posterior import Posterior
 from bayesprem.principles import Principle
 from bayesprem.priors import Mixture, Prior
@@ -88,26 +89,24 @@ class SampledPosterior(Posterior):
         return diagnose({name: x.reshape(self._run.chains, -1) for name, x in values})
 
     def _warn_unless_converged(self) -> None:
-        from bayesprem.inference.compat import convergence_faults
+        free = [name for name, prior in self.model._priors().items() if isinstance(prior, Prior)]
+        if free:
+            warn_of(faults_of(self._diagnostics.loc[free], self._stats) or self._missed_peaks())
 
-        faults = convergence_faults(self._diagnostics, self._stats)
-        # Chains that all miss one peak of a mixture agree with each other, and look healthy.
+    def _missed_peaks(self) -> list[str]:
+        """Chains that all miss one peak of a mixture agree with each other, and look healthy."""
         mixed = [k for k, prior in self.model._priors().items() if isinstance(prior, Mixture)]
         try:
-            exact = self.model._exact(self.data) if mixed and not faults else None
+            exact = self.model._exact(self.data) if mixed else self._belief
         except NoExactAnswerError:
-            exact = None
-        for name in mixed if exact else ():
-            assert exact is not None
+            return []
+        faults = []
+        for name in mixed:
             (mean, sd), sampled = exact.moments(name), self._belief.moments(name)[0]
-            if abs(sampled - mean) > 6 * sd / np.sqrt(self._diagnostics["ess_bulk"][name]) + 1e-9 * mean:
+            error = sd / np.sqrt(self._diagnostics["ess_bulk"][name])
+            if abs(sampled - mean) > 6 * max(error, self._belief.standard_error(self._belief.values[name])) + 1e-9 * abs(mean):
                 faults.append(f"the chains miss a peak of {name}, as exact() shows")
-        if faults:
-            warn(
-                f"The sampler has not converged: {'; '.join(faults)}. Raise draws and tune, tighten "
-                "the priors, or use exact().",
-                ConvergenceWarning,
-            )
+        return faults
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """Each parameter's mean, sd and equal-tailed interval, with R-hat and effective sizes."""

@@ -1,0 +1,81 @@
+"""A sampled posterior beside the exact one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesprem.inference.posterior import Posterior
+from bayesprem.loss.premium import Premium
+from bayesprem.principles import Principle
+from bayesprem.priors import Prior
+
+if TYPE_CHECKING:
+    from bayesprem.inference.sampled import SampledPosterior
+
+LARGEST_Z = 4.0
+Row = tuple[str, Premium, float]
+
+
+def check(
+    sampled: SampledPosterior,
+    principle: Principle | None,
+    exposure: float,
+    deductible: float,
+    limit: float | None,
+) -> pd.DataFrame:
+    model, data = sampled.model, sampled.data
+    exact = model._posterior_class(sampled=False)(model, data, model._exact(data))
+    terms: dict[str, Any] = {"exposure": exposure, "deductible": deductible, "limit": limit}
+    premium = "premium", sampled.bayes_premium(principle, **terms), exact.bayes_premium(principle, **terms)
+    rows = [*_parameters(sampled, exact), premium, *_probabilities(sampled, exact, terms)]
+    frame = pd.DataFrame(
+        [_judged(mcmc, value) for _, mcmc, value in rows],
+        pd.Index([name for name, _, _ in rows], name="quantity"),
+    )
+    return frame
+
+
+def _judged(mcmc: Premium, exact: float) -> dict[str, Any]:
+    if math.isclose(mcmc, exact, rel_tol=1e-8):
+        z = 0.0
+    else:
+        z = (mcmc - exact) / mcmc.mcse if mcmc.mcse else math.copysign(math.inf, mcmc - exact)
+    note = ""
+    if math.isinf(exact):
+        note = "does not exist"
+    elif not mcmc.reliable:
+        note = "heavy tail: the Monte Carlo error is unreliable, so use the exact value"
+    figures = {"mcmc": float(mcmc), "exact": float(exact), "mcse": mcmc.mcse, "z": z}
+    return figures | {"ok": abs(z) <= LARGEST_Z, "note": note}
+
+
+def _parameters(sampled: Posterior, exact: Posterior) -> Iterator[Row]:
+    belief = sampled._belief
+    for name, prior in sampled.model._priors().items():
+        if not isinstance(prior, Prior):
+            continue
+        x, (mean, sd) = belief.values[name], belief.moments(name)
+        true_mean, true_sd = exact._belief.moments(name)
+        # Draws may never visit a rare value of m, or a faint component, and so show no error.
+        least = true_sd / math.sqrt(3 * len(x))
+        yield name, Premium(mean, max(belief.standard_error(x), least)), true_mean
+        squares = (x - mean) ** 2
+        if squares.sum() ** 2 > 100 * (squares**2).sum() and np.unique(x).size > 50:
+            yield f"{name} sd", Premium(sd, belief.standard_error(squares) / (2 * sd)), true_sd
+
+
+def _probabilities(sampled: Posterior, exact: Posterior, terms: dict[str, Any]) -> Iterator[Row]:
+    drawn, known = sampled.predictive(**terms), exact.predictive(**terms)
+    size = len(sampled._belief.weights)
+    points = np.asarray(known.quantile([0.1, 0.5, 0.9, 0.99, 0.998]))
+    few = points[-1] <= 8 and np.sum(known.pmf(np.arange(9))) > 0.99
+    for x in np.arange(points[-1] + 1) if few else np.unique(points[:-1]):
+        mcmc, value = (drawn.pmf(x), known.pmf(x)) if few else (drawn.cdf(x), known.cdf(x))
+        least = math.sqrt(max(value * (1 - value), 0) / max(size, 10**6))
+        label = f"P(loss {'=' if few else '≤'} {x:,.{0 if x >= 1e5 else 5}{'f' if x >= 1e5 else 'g'}})"
+        yield label, Premium(mcmc, max(mcmc.mcse, least)), value
