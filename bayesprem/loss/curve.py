@@ -100,7 +100,8 @@ class Curve:
         below = np.nextafter(x * (1 - 2 * _SLACK * np.sign(x)), -math.inf)
         below = np.where(x == 0, -1e-300, below)
         before, at = self.sf(below), self.sf(x)
-        return np.where(before - at > 1e-9 * at, before - at, 0.0)
+        # A smooth stretch falls by a trace over so short a way, which is no mass.
+        return np.where(before - at > np.minimum(1e-9 * at, 3e-16), before - at, 0.0)
 
     def quantile(self, p: np.ndarray) -> np.ndarray:
         values, left = np.full(p.shape, self.highest), p < 1

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import special
 
 from bayesprem.errors import AccuracyWarning, warn
-from bayesprem.loss.laws import CountLaw, average
+from bayesprem.loss.laws import CountLaw
 from bayesprem.loss.outcome import BLOCKS, blocks, leaving_out
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
 
 _MOST_NODES = 40_000
-_TOLERANCE = 1e-5  # in the probabilities of the sketch below
+_TOLERANCE = 3e-5  # in the probabilities of the sketch below
 
 
 def count_weights(nodes: Scenarios) -> np.ndarray:
@@ -112,11 +112,14 @@ def _misfit(coarse: Sketch, fine: Sketch) -> float:
 
 
 def _of_sizes(nodes: Scenarios) -> Sketch:
-    return nodes.weights, *conditional_moments(nodes, *body_moments(nodes))
+    first, second = body_moments(nodes)
+    means, spreads = conditional_moments(nodes, first, second)
+    # However few the claims, a loss is blurred by about the size of one.
+    return nodes.weights, means, spreads + (second / np.maximum(first, 1e-300) / 2) ** 2
 
 
 def _of_counts(nodes: Scenarios) -> Sketch:
-    return count_weights(nodes), nodes.counts.mean(), nodes.counts.variance()
+    return count_weights(nodes), nodes.counts.mean(), nodes.counts.variance() + 0.25
 
 
 def settled_level(
@@ -153,7 +156,7 @@ def full_or_finer(risk: Risk, at: Callable[[int], Scenarios]) -> Scenarios:
 
 
 def fewer_counts(counts: CountLaw, weights: np.ndarray) -> tuple[CountLaw, np.ndarray]:
-    """A few dozen of the laws, reweighted so that their mixture is the same to about 8 digits."""
+    """A few dozen of the laws, reweighted so that their mixture is the same to 6 digits or more."""
     if len(weights) <= 64:
         return counts, weights
     from scipy.optimize import nnls  # slow to import
@@ -162,22 +165,24 @@ def fewer_counts(counts: CountLaw, weights: np.ndarray) -> tuple[CountLaw, np.nd
     rows = np.r_[strata(means + 3 * sds, weights)[0], strata(-means, weights)[0]]
     marks = means[rows, None] + sds[rows, None] * np.array([-6, -3, -1, 0, 1, 3, 6, 12, 24])
     marks = np.unique(np.round(np.clip(np.r_[marks.ravel(), np.arange(24)], 0, 1e15)))
-    k, unused = marks[::2] if len(marks) > 60 else marks, marks[1::2]
-    kept = np.flatnonzero(weights > 1e-25)
-
-    table = np.vstack([counts[kept, None].sf(k).T, means[kept], np.ones(len(kept))])
-    table /= (table @ weights[kept] + 1e-13)[:, None]
+    k, unused = marks[::2], marks[1::2]
+    if len(marks) < 100:
+        k, unused = marks, marks[-1] + np.arange(1, 10)
+    table = np.vstack(
+        [np.exp(counts[:, None].log_pmf(k)).T * (1 + k[:, None]), means, 1 + 0 * means]
+    )
+    table /= (table @ weights + 1e-13)[:, None]
     norms = np.linalg.norm(table, axis=0)
     try:
-        fitted = nnls(table / norms, table @ weights[kept], maxiter=50 * len(table))[0] / norms
+        fitted = nnls(table / norms, table @ weights, maxiter=50 * len(table))[0] / norms
     except RuntimeError:  # it did not converge
         return counts, weights
-    few, shares = kept[fitted > 0], fitted[fitted > 0] / fitted.sum()
+    few, shares = counts[fitted > 0], fitted[fitted > 0] / fitted.sum()
     # The points that were not fitted show whether it holds in between.
-    true = average(counts, weights, lambda law: law.sf(unused), len(unused))
-    if (np.abs(shares @ counts[few, None].sf(unused) - true) > 1e-6 * true + 1e-12).any():
+    true, found = counts.average_pmf(unused, weights), few.average_pmf(unused, shares)
+    if (np.abs(found - true) > 1e-5 * true + 1e-11 / (1 + unused)).any():
         return counts, weights
-    return counts[few], shares
+    return few, shares
 
 
 def scenarios(risk: Risk, at: Callable[[int], Scenarios]) -> Scenarios:

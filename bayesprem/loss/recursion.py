@@ -32,7 +32,7 @@ def recur(log_first: np.ndarray, flat: np.ndarray, sloped: np.ndarray, size: int
     """
     rows, length = sloped.shape
     terms = np.ascontiguousarray(np.stack([sloped, flat] if flat.any() else [sloped], 1)[..., ::-1])
-    masses, logs = np.zeros((rows, size)), np.array(log_first, dtype=float)
+    masses, logs, halved = np.zeros((rows, size)), log_first, np.zeros(rows, dtype=int)
     masses[:, 0], finished = 1.0, 0
     for y in range(1, size):
         start = max(y - length, 0)
@@ -43,7 +43,8 @@ def recur(log_first: np.ndarray, flat: np.ndarray, sloped: np.ndarray, size: int
             # A power of two, which rounds nothing.
             halvings = np.maximum(np.frexp(mass)[1], 0)
             masses[:, start : y + 1] *= np.ldexp(1.0, -halvings)[:, None]
-            logs, finished = logs + halvings * np.log(2), start
+            halved += halvings
+            logs, finished = log_first + halved * np.log(2), start
     # In two halves, as the factor alone may underflow.
     masses[:, finished:] *= np.exp(logs / 2)[:, None]
     masses[:, finished:] *= np.exp(logs / 2)[:, None]

@@ -19,7 +19,7 @@ from bayesprem.loss.portfolio import engines
 from bayesprem.loss.portfolio.claims import IndependentClaims, SampledClaims
 from bayesprem.loss.portfolio.holdings import Holdings
 from bayesprem.loss.premium import Premium
-from bayesprem.loss.risk import Risk
+from bayesprem.loss.risk import Risk, Scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,11 @@ class PortfolioRisk:
     @cached_property
     def _claims(self) -> np.ndarray:
         """Without draws: the expected claims of each class."""
-        return np.array([risk.net_premium() for risk in self.counts])
+        return np.array([nodes.weights @ nodes.counts.mean() for nodes in self._mixed])
+
+    @cached_property
+    def _mixed(self) -> list[Scenarios]:
+        return [risk.lay_out(risk.belief, True) for risk in self.counts]
 
     def net_premium(self) -> Premium:
         if self.standard_error:
@@ -88,7 +92,9 @@ class PortfolioRisk:
             means = self._expected @ first
             squares = self._expected @ second + (means - means.mean()) ** 2
             return self._sampled(squares.mean(), squares)
-        spreads = np.array([risk.variance() for risk in self.counts])
+        spreads = np.array(
+            [mixing.variances(n, mixing.Runs(n.weights, False), 1.0, 1.0)[0] for n in self._mixed]
+        )
         return Premium(self._claims @ second + (spreads - self._claims) @ first**2)
 
     def modified_variance_premium(self) -> Premium:

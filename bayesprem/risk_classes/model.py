@@ -1,0 +1,283 @@
+"""`RiskClasses`: Poisson claims in each class, on known sums at risk."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from scipy import special
+
+from bayesprem.data.experience import Experience
+from bayesprem.data.wording import counted, listing, option, quoted
+from bayesprem.errors import DataWarning, InputError, warn
+from bayesprem.frequency.poisson import Poisson, PoissonLaw
+from bayesprem.inference.beliefs import Belief, Points, Values
+from bayesprem.inference.cells import Cells, group
+from bayesprem.inference.observations import Observations, less_one
+from bayesprem.inference.plan import Plan
+from bayesprem.loss.portfolio.holdings import Holdings
+from bayesprem.loss.portfolio.risks import PortfolioRisk
+from bayesprem.model import POSITIVE, Model
+from bayesprem.priors import Gamma, Parameter, describe
+from bayesprem.risk_classes import arguments
+from bayesprem.risk_classes.posterior import ClassesPosterior, Rates, SampledClassesPosterior
+
+if TYPE_CHECKING:
+    from bayesprem.inference.graph import Graph
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class RiskClasses(Model):
+    """Classes of lives with known sums at risk, and an unknown claim rate each (Hürlimann 1993).
+
+    The claims of the lives of a class with one sum are Poisson(rate × lives). In the data,
+    ``risk`` is the class's label or position and ``exposure`` is in life-years. In a prediction,
+    ``exposure`` counts years of the whole portfolio.
+
+    Args:
+        units: ``units[i][k]`` lives of class i have the sum ``amounts[k]``. A dict or a frame
+            also gives the labels.
+        amounts: The sums at risk, in money; they may be negative. One list, or one for each class.
+        rates: A prior for each class, in a list or by label; a number is a known rate. A class
+            with None needs data, and takes the default of `frequency.Poisson`.
+        labels: The classes' names; by default their positions.
+
+    >>> model = RiskClasses(units=[[200, 100]], amounts=[1e5, 2e5], rates=[Gamma(shape=5, rate=1e3)])
+    >>> posterior = model.exact(Experience(counts=[4], exposure=[1000]))
+    >>> round(posterior.bayes_premium())  # (5 + 4)/(1000 + 1000) of 40 million
+    180000
+    """
+
+    units: Any
+    amounts: Any
+    rates: Any = None
+    labels: Any = None
+
+    def __post_init__(self) -> None:
+        rows, labels = arguments.labelled(self.units, self.labels)
+        units, amounts = arguments.tables(rows, self.amounts, labels)
+        rates = tuple(
+            None if rate is None else POSITIVE.check(f"The rate of class {quoted(label)}", rate)
+            for label, rate in zip(
+                labels, arguments.by_class("rates", self.rates, labels), strict=True
+            )
+        )
+        vars(self).update(units=units, amounts=amounts, rates=rates, labels=labels)
+
+    @classmethod
+    def from_life_table(
+        cls, *, units: Any, amounts: Any, q: Any, table_exposure: Any, labels: Any = None
+    ) -> RiskClasses:
+        """With priors from the rates ``q`` of a table that rests on ``table_exposure`` life-years.
+
+        Each is one value or one for each class. The prior is Gamma(shape=β·q, rate=β) with
+        β = table_exposure/(1 − q); an exposure of ``math.inf`` takes q as known.
+        """
+        model = cls(units=units, amounts=amounts, labels=labels)
+        return replace(model, rates=arguments.from_life_table(q, table_exposure, model.labels))
+
+    @classmethod
+    def from_census(
+        cls,
+        source: Any,
+        *,
+        amounts: str,
+        risk: str | None = None,
+        units: str | None = None,
+        rates: Any = None,
+        q: Any = None,
+        table_exposure: Any = None,
+        decimal: str | None = None,
+        delimiter: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> RiskClasses:
+        """From a file or frame with one row a life, in any form that `bayesprem.read` takes.
+
+        Args:
+            source: The file's path, or the frame.
+            amounts: The column of sums at risk.
+            risk: The column of classes; without it there is one class.
+            units: If a row stands for several lives, the column that says how many.
+            rates: The priors, by label. Or, as in `from_life_table`:
+            q: The life table's rates: a column, one number, or a dict by label.
+            table_exposure: The life-years behind them, given in any of the same ways.
+            decimal, delimiter, encoding, sheet: As in `bayesprem.read`.
+        """
+        from bayesprem.data.table import Format
+        from bayesprem.risk_classes.census import read_census
+
+        if (q is None) != (table_exposure is None) or (q is not None and rates is not None):
+            raise InputError("Give either rates, or both q and table_exposure.")
+        table = {"q": q, "table_exposure": table_exposure}
+        named = {k: v for k, v in {"risk": risk, "units": units}.items() if v is not None}
+        named |= {"amounts": amounts} | {k: v for k, v in table.items() if isinstance(v, str)}
+        format = Format(decimal, delimiter, encoding, sheet=sheet)
+        found = read_census(source, {k: (v, option(k)) for k, v in named.items()}, format)[0]
+        return cls(**found, rates=rates) if q is None else cls.from_life_table(**table | found)
+
+    @cached_property
+    def _holdings(self) -> Holdings:
+        ragged = bool(self.amounts) and isinstance(self.amounts[0], tuple)
+        amount = np.concatenate(self.amounts if ragged else [self.amounts] * len(self.units))
+        owner = np.arange(len(self.units)).repeat([len(row) for row in self.units])
+        units = np.concatenate(self.units)
+        return Holdings(owner[units > 0], amount[units > 0], units[units > 0], len(self.units))
+
+    def _priors(self) -> dict[str, Parameter]:
+        return dict(zip(arguments.parameter_names(self.labels), self.rates, strict=True))
+
+    def _with(self, changes: Mapping[str, Parameter]) -> Model:
+        return replace(self, rates=list((self._priors() | dict(changes)).values()))
+
+    def _posterior_class(self, sampled: bool) -> type[Any]:
+        return SampledClassesPosterior if sampled else ClassesPosterior
+
+    def _rows(self, data: Experience) -> tuple[np.ndarray, Cells]:
+        """The rows that say something, and the class of each."""
+        if data.counts is None:
+            return np.zeros(0, dtype=int), Cells.of(data, None)
+        used = (data._weights > 0) & (data._volumes > 0)
+        owner = arguments.positions(data, self.labels)
+        weights, owner, counts, exposure = group(
+            *(column[used] for column in (data._weights, owner, data.counts, data._volumes))
+        )
+        return owner, Cells(counts, exposure, np.zeros(len(owner), dtype=bool), weights)
+
+    def _cells(self, data: Experience) -> list[Cells]:
+        owner, cells = self._rows(data)
+        return [cells[owner == i] for i in range(len(self.labels))]
+
+    def _resolve(self, data: Experience) -> Self:
+        unused = {
+            "totals": data.totals,
+            "amounts": data.amounts,
+            "threshold": data.threshold or None,
+        }
+        unused |= {"an open class": data.is_open, "pairs of counts": data.second_counts}
+        for name, value in unused.items():
+            if value is not None:
+                raise InputError(
+                    f"RiskClasses learns from each class's claims and exposure, and cannot use "
+                    f"{name}: the sums at risk are known. Leave that out."
+                )
+        if len(data) and (data.counts is None or data.exposure is None):
+            raise InputError(
+                f"RiskClasses needs {option('counts')} and {option('exposure')}: each row's claims, "
+                "and its life-years (the class's lives × the years observed)."
+            )
+        cells = self._cells(data)
+        rows = list(zip(self.labels, self.rates, cells, strict=True))
+        if unknown := [label for label, rate, own in rows if rate is None and not len(own)]:
+            raise InputError(
+                f"Class {listing(unknown, 5)} has neither a prior nor any exposure in the data, so "
+                "nothing is known of its rate. Give a prior or a life table."
+            )
+        if None not in self.rates:
+            return self
+        return replace(
+            self, rates=[rate or Poisson()._defaults(own)["rate"] for _, rate, own in rows]
+        )
+
+    def _exact(self, data: Experience) -> Belief:
+        pairs = zip(self._priors().items(), self._cells(data), strict=True)
+        return Rates({name: Poisson(rate=prior)._update(cells) for (name, prior), cells in pairs})
+
+    def _plan(self, data: Experience, sampler: str) -> Plan:
+        # The sums of a class's claims and exposure say all that its rows do.
+        claims, exposure = np.array([(cells.total, cells.volume) for cells in self._cells(data)]).T
+        seen = np.flatnonzero(exposure)
+        inputs = {"classes": seen, "exposure": exposure[seen], "observed": claims[seen].astype(int)}
+        plan = Plan.of(sampler, _graph, self._priors(), **inputs)
+        # One vector of Gammas compiles far sooner than a variable for each class.
+        if sampler == "nuts" and all(isinstance(rate, Gamma) for rate in self.rates):
+            numbers = [plan.inputs.pop(f"{name}_prior") for name in self._priors()]
+            plan.inputs["rates_prior"] = np.array(numbers)
+        return plan
+
+    def _risk(
+        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> Any:
+        counts = []
+        parts = self._priors().items(), self._cells(data), self._holdings.sizes
+        for (name, prior), cells, lives in zip(*parts, strict=True):
+            own = Points({"rate": belief.values[name]}) if belief.chains else belief.part(name)
+            seen = Experience(counts=[0], exposure=[cells.volume])  # all that bears on its tail
+            counts.append(Poisson(rate=prior)._risk(own, seen, exposure * lives, 0, np.inf))
+        error = belief.standard_error if belief.chains else None
+        paid = self._holdings.paid(deductible, limit)
+        return PortfolioRisk(paid, counts, list(map(quoted, self.labels)), error)
+
+    def _observations(self, data: Experience) -> list[Observations]:
+        (owner, cells), names = self._rows(data), list(self._priors())
+
+        def law(values: Values, rows: np.ndarray) -> PoissonLaw:
+            rates = np.column_stack([values[names[i]] for i in owner[rows]])
+            return PoissonLaw(rates * cells.exposure[rows])
+
+        def left_out(row: int) -> float:
+            model, own = Poisson(rate=self.rates[owner[row]]), owner == owner[row]
+            rest = replace(cells, weights=less_one(cells.weights, row))
+            without = model._update(rest[own & (rest.weights > 0)])
+            return model._update(cells[own]).log_evidence - without.log_evidence
+
+        found = Observations(
+            "counts",
+            cells.observed,
+            cells.weights,
+            lambda values, rows: law(values, rows).log_pmf(cells.observed[rows]),
+            lambda values, rows, rng: law(values, rows).draw(rng),
+            left_out,
+        )
+        return [found] if len(cells) else []
+
+    def _review(self, belief: Belief, data: Experience) -> None:
+        squares = freedom = noise = 0.0
+        for cells in self._cells(data):
+            if cells.total > 1 and (rows := cells.weights.sum()) > 1:
+                expected = cells.exposure * cells.total / cells.volume
+                squares += cells.weights @ ((cells.observed - expected) ** 2 / expected)
+                freedom += rows - 1
+                # Unequal small counts give the chi-square a longer tail.
+                noise += 2 * (rows - 1) + cells.weights @ (1 / expected) - rows**2 / cells.total
+        if (
+            squares > 1.5 * freedom
+            and special.gammaincc(freedom**2 / noise, squares * freedom / noise) < 1e-3
+        ):
+            warn(
+                f"Within their classes the counts vary {squares / freedom:,.1f} times as much as "
+                "one rate for each class allows, so the tail prices are too low. Split the "
+                "classes, or check the exposures.",
+                DataWarning,
+            )
+
+    def __repr__(self) -> str:
+        if sum(map(len, self.units)) <= 30 and len(self.units) <= 6:
+            plain = self.labels == tuple(range(len(self.labels)))
+            return describe(self, self._keywords() | ({"labels": None} if plain else {}))
+        holdings = self._holdings
+        return (
+            f"RiskClasses({holdings.units.sum():,.10g} lives in "
+            f"{counted(holdings.classes, 'class', 'classes')}, with sums from "
+            f"{holdings.amount.min():,.10g} to {holdings.amount.max():,.10g})"
+        )
+
+
+def _graph(graph: Graph) -> None:
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    names = list(graph.plan.kinds)
+    if graph.has("rates_prior"):
+        prior = graph.data("rates_prior")
+        rates = pm.Gamma("rates", prior[:, 0], prior[:, 1], shape=len(names))
+        for position, name in enumerate(names):
+            pm.Deterministic(name, rates[position])
+    else:
+        rates = pt.stack([graph.parameter(name) for name in names])
+    if graph.has("observed"):
+        expected = rates[graph.data("classes")] * graph.data("exposure")
+        pm.Poisson("counts", expected, observed=graph.data("observed"))

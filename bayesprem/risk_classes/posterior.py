@@ -1,0 +1,56 @@
+"""The posterior of a portfolio's rates, which also gives each class's credibility."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesprem.inference.beliefs import Belief, Independent
+from bayesprem.inference.posterior import Posterior
+from bayesprem.inference.sampled import SampledPosterior
+from bayesprem.priors import mean_of
+
+if TYPE_CHECKING:
+    from bayesprem.risk_classes.model import RiskClasses
+
+
+class Rates(Independent):
+    """A belief about ``rate`` for each class, by its parameter's name."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._parts)
+
+    def owner(self, name: str) -> tuple[Belief, str]:
+        return self._parts[name], "rate"
+
+
+class ClassesPosterior(Posterior):
+    model: RiskClasses
+
+    def credibility(self) -> pd.DataFrame:
+        """By class: its lives and experience, and the weight that the experience gets.
+
+        Under a Gamma prior the posterior rate is exactly credibility × observed rate +
+        (1 − credibility) × prior rate. Under another, the factor is Bühlmann's.
+        """
+        priors, cells = self.model._priors(), self.model._cells(self.data)
+        claims, exposure = np.array([(c.total, c.volume) for c in cells]).T
+        means = np.array([mean_of(prior) for prior in priors.values()])
+        between = exposure * np.array([getattr(prior, "sd", 0.0) for prior in priors.values()]) ** 2
+        columns = {
+            "lives": self.model._holdings.sizes,
+            "exposure": exposure,
+            "claims": claims.round().astype(int),
+            "prior_rate": means,
+            "observed_rate": claims / np.where(exposure > 0, exposure, np.nan),
+            "credibility": between / (between + means),
+            "posterior_rate": [self._belief.moments(name)[0] for name in priors],
+        }
+        return pd.DataFrame(columns, pd.Index(self.model.labels, name="class"))
+
+
+class SampledClassesPosterior(ClassesPosterior, SampledPosterior):
+    pass
