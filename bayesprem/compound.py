@@ -19,7 +19,7 @@ from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import update
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
-from bayesprem.model import Model
+from bayesprem.model import Domain, Model
 from bayesprem.priors import Parameter
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.sizes import Sizes
@@ -70,6 +70,13 @@ class Compound(Model):
         parts = self._parts.items()
         return {prefix + k: prior for prefix, part in parts for k, prior in part._priors().items()}
 
+    def _title(self) -> str:
+        return f"{self.frequency._title()} counts with {self.severity._title()} sizes"
+
+    def _contaminable(self) -> dict[str, Domain]:
+        parts = self._parts.items()
+        return {prefix + k: d for prefix, part in parts for k, d in part._contaminable().items()}
+
     def _with(self, changes: Mapping[str, Any]) -> Model:
         parts: list[Any] = [part._with(strip(changes, k)) for k, part in self._parts.items()]
         return Compound(*parts)
@@ -94,19 +101,25 @@ class Compound(Model):
                 "claims file, the periods observed), or state a prior; or fit the size model alone."
             )
         frequency = self.frequency._resolve_counts(data, observed)
-        return replace(self, frequency=frequency, severity=self.severity._resolve_sizes(Sizes.of(data)))
+        return replace(
+            self, frequency=frequency, severity=self.severity._resolve_sizes(Sizes.of(data))
+        )
 
     def _check_totals_alone(self, data: Experience) -> None:
         has_density = type(self.frequency)._totals_log_density is not CountModel._totals_log_density
         if not (has_density and self.severity._is_exponential):
-            needed = "each period's count too" if self.severity._takes_totals else "counts and amounts"
+            needed = (
+                "each period's count too" if self.severity._takes_totals else "counts and amounts"
+            )
             raise InputError(
                 f"{type(self.frequency).__name__} counts with {type(self.severity).__name__} sizes "
                 f"cannot be fitted to totals alone: give {needed}. Totals alone suffice for "
                 "Poisson or PoissonLindley counts with Exponential sizes."
             )
         if data.threshold or data.amounts is not None:
-            raise InputError("Totals with a threshold or with amounts need each period's count too.")
+            raise InputError(
+                "Totals with a threshold or with amounts need each period's count too."
+            )
 
     def _log_totals(self, values: Values, cells: Cells) -> np.ndarray:
         counts = strip(values, COUNTS)
@@ -127,16 +140,22 @@ class Compound(Model):
                 plan.include(part._plan(data, sampler), prefix)
             return plan
         step = _TOTALS.setdefault(type(self.frequency), partial(_add_totals, type(self.frequency)))
-        plan = Plan.of(sampler, step, self._priors(), **Cells.of(data, data.totals).inputs("totals"))
+        plan = Plan.of(
+            sampler, step, self._priors(), **Cells.of(data, data.totals).inputs("totals")
+        )
         # The totals fix little but the product of the count and the size.
         plan.dense, plan.target_accept = True, 0.9
         return plan
 
+    def _check_terms(
+        self, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> None:
+        self.frequency._check_exposure(exposure)
+        self.severity._check_terms(data, 1, deductible, limit)
+
     def _risk(
         self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
     ) -> Risk:
-        self.frequency._check_exposure(exposure)
-
         def lay_out(points: Belief, mixed: bool) -> Scenarios:
             apart, sizes = isinstance(points, Independent), points.part(SIZES)
             counts, weights = self.frequency._next_period(points.part(COUNTS), exposure, mixed)
@@ -144,7 +163,7 @@ class Compound(Model):
             return Scenarios(counts, payments, sizes.weights, weights if apart else None)
 
         cells = Cells.of(data, data.totals if _totals_alone(data) else data.counts)
-        size_tail = self.severity._terms(belief.part(SIZES), Sizes.of(data), deductible, limit)
+        size_tail = self.severity._priced_tail(belief.part(SIZES), Sizes.of(data), limit)
         return Risk(belief, lay_out, self.frequency._tail(cells), size_tail, exposure)
 
     def _observations(self, data: Experience) -> list[Observations]:
@@ -166,7 +185,9 @@ class Compound(Model):
         def log_likelihood(values: Values, rows: np.ndarray) -> np.ndarray:
             return self._log_totals(columns(values), cells[rows])
 
-        found = Observations("totals", cells.observed, cells.weights, log_likelihood, draw, left_out)
+        found = Observations(
+            "totals", cells.observed, cells.weights, log_likelihood, draw, left_out
+        )
         return [found] if len(cells) else []
 
     def _review(self, belief: Belief, data: Experience) -> None:

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, NoExactAnswerError, choice, number, whole
@@ -64,6 +64,8 @@ def parameter(domain: Domain, default: Parameter | None = None) -> Any:
 @dataclass(frozen=True, repr=False)
 class Model(ABC):
     """An immutable description of how claims arise. All rows of the data share its parameters."""
+
+    _has_sizes: ClassVar[bool] = True  # whether its loss is money, and not a count
 
     def __post_init__(self) -> None:
         for f in fields(self):
@@ -138,6 +140,21 @@ class Model(ABC):
 
     def _priors(self) -> dict[str, Parameter]:
         return self._keywords()
+
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _check_terms(
+        self, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> None:  # noqa: B027
+        """Refuse terms of cover that the model cannot price."""
+
+    def _domains(self) -> dict[str, Domain]:
+        return {f.name: f.metadata["domain"] for f in fields(self) if "domain" in f.metadata}
+
+    def _contaminable(self) -> dict[str, Domain]:
+        """The parameters whose limits `premium_bounds` can decide: those that stand alone."""
+        return self._domains() if len(self._priors()) == 1 else {}
 
     def _with(self, changes: Mapping[str, Parameter]) -> Model:
         """The same model with other priors, named as in `_priors`."""

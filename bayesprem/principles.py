@@ -50,6 +50,10 @@ class Principle(ABC):
             f"Exponential, or price next period's loss: predictive().premium({self!r})."
         )
 
+    @property
+    def _has_bayes_premium(self) -> bool:
+        return type(self)._bayes is not Principle._bayes
+
     def _check(self, name: str, **bounds: float) -> None:
         label = f"{type(self).__name__}'s {name}"
         object.__setattr__(self, name, number(label, getattr(self, name), **bounds))

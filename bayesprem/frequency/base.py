@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 class CountModel(Model):
     """A model of the number of claims. On its own, its loss is that number."""
 
+    _has_sizes = False
     _has_exposure: ClassVar[bool] = True
     _takes_pairs: ClassVar[bool] = False
 
@@ -42,6 +44,10 @@ class CountModel(Model):
 
     def _tail(self, cells: Cells) -> CountTail:
         return CountTail()
+
+    def _allows(self, values: Mapping[str, float]) -> bool:
+        """Whether values, each within its own range, may go together."""
+        return True
 
     def _defaults(self, cells: Cells) -> dict[str, Parameter]:
         return {}
@@ -89,12 +95,13 @@ class CountModel(Model):
         return replace(self, **missing)
 
     def _log_terms(self, values: Values, cells: Cells) -> np.ndarray:
-        logs = self._law(values, cells.exposure).log_pmf(cells.observed)
+        def law(rows: Cells) -> CountLaw:
+            return self._law(values, rows.exposure if self._has_exposure else 1.0)
+
+        logs = law(cells).log_pmf(cells.observed)
         if cells.is_open.any():
             top = cells[cells.is_open]
-            with np.errstate(divide="ignore"):
-                tail = np.log(self._law(values, top.exposure).sf(top.observed - 1))
-            logs[..., cells.is_open] = tail
+            logs[..., cells.is_open] = special.xlogy(1, law(top).sf(top.observed - 1))
         return logs
 
     def _likelihood(self, cells: Cells) -> Likelihood:
@@ -120,9 +127,9 @@ class CountModel(Model):
         if exposure != 1 and not self._has_exposure:
             raise InputError(f"{type(self).__name__} has no exposure, so it must be 1.")
 
-    def _risk(
-        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
-    ) -> Risk:
+    def _check_terms(
+        self, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> None:
         self._check_exposure(exposure)
         if deductible or math.isfinite(limit):
             raise InputError(
@@ -130,6 +137,9 @@ class CountModel(Model):
                 "Use bp.Compound, or cap the count: predictive().layer(attachment, limit)."
             )
 
+    def _risk(
+        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> Risk:
         def lay_out(points: Belief, mixed: bool) -> Scenarios:
             law, weights = self._next_period(points, exposure, mixed)
             return Scenarios(law, None, weights)
@@ -162,6 +172,7 @@ class CountModel(Model):
                 draw,
                 left_out,
                 self._pivotal(cells),
+                kinds=np.column_stack([cells.observed, cells.exposure, cells.is_open]),
             )
         ]
 

@@ -84,7 +84,9 @@ class PairPosterior(Posterior):
         first, common, last = (part.table for part in self._law.parts)
         joint = np.zeros((len(first) + len(common) - 1, len(last) + len(common) - 1))
         for n, p in enumerate(common):
-            joint[n : n + len(first), n : n + len(last)] += (first * p * self._belief.weights) @ last.T
+            joint[n : n + len(first), n : n + len(last)] += (
+                first * p * self._belief.weights
+            ) @ last.T
         return pd.DataFrame(joint).rename_axis(index="first", columns="second")
 
     def correlation(self, level: float = 0.9, *, pairs: int | None = None) -> pd.Series:
@@ -114,7 +116,12 @@ class PairPosterior(Posterior):
         figures = [*points.moments("correlation"), *ends]
         return pd.Series(figures, ["mean", "sd", "lower", "upper"], name="correlation")
 
-    def conditional_premium(self, *, first: int | None = None, second: int | None = None) -> Premium:
+    def _further_tables(self, level: float) -> dict[str, tuple[str, pd.DataFrame]]:
+        return {"correlation": ("The two counts", self.correlation(level).to_frame().T)}
+
+    def conditional_premium(
+        self, *, first: int | None = None, second: int | None = None
+    ) -> Premium:
         """The expected value of one count, given the other."""
         if (first is None) == (second is None):
             raise InputError("Give exactly one of the two counts: first= or second=.")

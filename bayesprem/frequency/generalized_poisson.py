@@ -116,7 +116,9 @@ class TruncatedGeneralizedPoisson(CountModel):
         return Truncations(m[: last + 1].astype(int), logs[: last + 1], cells)
 
     def _law(self, values: Values, exposure: Any) -> GeneralizedPoissonLaw:
-        return GeneralizedPoissonLaw(values["theta"] * np.ones_like(exposure), values["lam"], values["m"])
+        return GeneralizedPoissonLaw(
+            values["theta"] * np.ones_like(exposure), values["lam"], values["m"]
+        )
 
     def _update(self, cells: Cells) -> Belief:
         priors, truncations = {"theta": self.theta, "lam": self.lam}, self._truncations(cells)
@@ -126,6 +128,9 @@ class TruncatedGeneralizedPoisson(CountModel):
             truncations,
             lambda: update(priors, nothing.likelihood()).log_evidence,
         )
+
+    def _allows(self, values: Mapping[str, float]) -> bool:
+        return values["theta"] + values["m"] * values["lam"] > 0
 
     def _plug_in(self, means: Mapping[str, float]) -> Model:
         theta, lam = means["theta"], means["lam"]
@@ -147,8 +152,13 @@ class TruncatedGeneralizedPoisson(CountModel):
             inputs["table"] = table.astype(int)
             inputs["open_class"] = cells.observed[cells.is_open][0] if cells.is_open.any() else None
         if sampler == "metropolis":
-            inputs |= cells.inputs("counts") | {"m_is_flat": float(np.ptp(truncations.log_prior) == 0)}
-        return Plan.of(sampler, type(self)._graph, {"theta": self.theta, "lam": self.lam}, **inputs)
+            inputs |= cells.inputs("counts") | {
+                "m_is_flat": float(np.ptp(truncations.log_prior) == 0)
+            }
+        plan = Plan.of(sampler, type(self)._graph, {"theta": self.theta, "lam": self.lam}, **inputs)
+        # The density's jumps reject some proposals, however small the step.
+        plan.target_accept = 0.75 if len(truncations.m) > 1 else 0.9
+        return plan
 
     @classmethod
     def _graph(cls, graph: Graph) -> None:

@@ -122,7 +122,9 @@ class Truncations:
             joint = _log_running_sum(logs, first)
             joint *= -cells.weights.sum()
             joint += cells.weights[~cells.is_open] @ logs[cells.observed[~cells.is_open]]
-            for k, weight in zip(*(x[cells.is_open] for x in (cells.observed, cells.weights)), strict=True):
+            for k, weight in zip(
+                *(x[cells.is_open] for x in (cells.observed, cells.weights)), strict=True
+            ):
                 joint += weight * _log_running_sum(logs[k:], first - k)
         joint += self.log_prior[:, None]
         joint[barred] = -np.inf

@@ -10,7 +10,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.distributions.transforms import Interval
-from pytensor.gradient import disconnected_grad
 
 from bayesprem.distributions import BivariateTruncatedGeneralizedPoisson
 from bayesprem.distributions import truncated_generalized_poisson as distribution
@@ -32,13 +31,16 @@ def _log_allowed(logs: Any, theta: Any, lam: Any, m: Any) -> Any:
     """
     room = theta / pt.maximum(-lam, theta / (m[-1] + 1))
     ramps = pt.switch(m > m[0], pt.clip(room - m + 0.5, 0, 1), 1)
-    top = disconnected_grad(_cut(theta, lam, m, logs).max())
+    top = pt.floor(_cut(theta, lam, m, logs).max())
     terms = pt.exp(pt.minimum(logs - top, 50))
     smooth, exact = (pt.log((gates * terms).sum()) for gates in (ramps, theta + m * lam > 0))
-    return top + smooth + disconnected_grad(exact - smooth)
+    # Rounding has no gradient and, unlike `disconnected_grad`, survives PyMC's rewrites.
+    return top + smooth + pt.floor((exact - smooth) * 2.0**44) / 2.0**44
 
 
-def _accepted(rng: np.random.Generator, propose: Any, m: Any, log_prior: Any) -> tuple[float, float]:
+def _accepted(
+    rng: np.random.Generator, propose: Any, m: Any, log_prior: Any
+) -> tuple[float, float]:
     """A pair (θ, λ) by rejection, each kept with the prior probability of the m that it allows."""
     for _ in range(2_000):
         theta, lam = np.broadcast_arrays(*propose(rng.random((2, 32))))
@@ -107,7 +109,7 @@ def _log_joint(table: Any, theta: Any, lam: Any, m: Any, log_prior: Any, *top: A
     """
     n = pt.arange(table.shape[0])
     logs = pt.maximum(distribution.log_term(n, theta, lam), BARRED)
-    logs -= disconnected_grad(logs.max())
+    logs -= pt.floor(logs.max())
     # The floor keeps a far-off proposal finite; such a point is rejected in any case.
     terms = pt.exp(logs) + 1e-300
     joint = log_prior - table.sum() * pt.log(pt.cumsum(terms)[m[0] :])
@@ -140,7 +142,9 @@ def add_counts(graph: Graph) -> None:
 
 def _summed_out(graph: Graph, joint: Any, parameters: tuple[Any, ...], top: list[Any]) -> None:
     """m is drawn from its conditional distribution, by inverting a normal score."""
-    score = pm.Normal(graph.name("m_score")) if graph.has("table") else _cut_score(graph, parameters)
+    score = (
+        pm.Normal(graph.name("m_score")) if graph.has("table") else _cut_score(graph, parameters)
+    )
     pm.Deterministic(graph.name("m"), parameters[2][0] + chosen(joint, score))
     if not graph.has("table"):
         return

@@ -112,4 +112,6 @@ class NegativeBinomial(CountModel):
         def counts(mean: Any, shape: Any, exposure: Any, size: Any = None) -> Any:
             return pm.NegativeBinomial.dist(mu=mean * exposure, alpha=shape, size=size)
 
-        graph.observe("counts", counts, graph.parameter("mean"), graph.parameter("shape"), "exposure")
+        graph.observe(
+            "counts", counts, graph.parameter("mean"), graph.parameter("shape"), "exposure"
+        )

@@ -17,7 +17,7 @@ from bayesprem.inference.cells import Cells
 from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
 from bayesprem.inference.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail
-from bayesprem.model import POSITIVE, parameter
+from bayesprem.model import POSITIVE, Domain, parameter
 from bayesprem.priors import Gamma, Parameter, parts_of
 
 if TYPE_CHECKING:
@@ -57,6 +57,9 @@ class PoissonLaw(CountLaw):
 class PoissonCounts(CountModel):
     """Poisson counts whose one parameter is ``rate``, however its prior is stated."""
 
+    def _domains(self) -> dict[str, Domain]:
+        return {"rate": POSITIVE}
+
     def _law(self, values: Values, exposure: Any) -> PoissonLaw:
         return PoissonLaw(values["rate"] * exposure)
 
@@ -78,7 +81,9 @@ class PoissonCounts(CountModel):
         return super()._next_period(belief, exposure, mixed)
 
     def _tail(self, cells: Cells) -> CountTail:
-        rates = [part.rate for _, part in parts_of(self._priors()["rate"]) if isinstance(part, Gamma)]
+        rates = [
+            part.rate for _, part in parts_of(self._priors()["rate"]) if isinstance(part, Gamma)
+        ]
         decay = min(rates, default=math.inf) + cells[~cells.is_open].volume
         reason = "The Poisson rate is too uncertain for it: give more data, or bound its prior."
         return CountTail(reach=decay, decay=decay, reason=reason)

@@ -27,7 +27,9 @@ class TwoStream(PoissonCounts):
     def __post_init__(self) -> None:
         object.__setattr__(self, "p", number("TwoStream's p", self.p, at_least=0, at_most=1))
         for name in ("alpha1", "alpha2", "beta"):
-            object.__setattr__(self, name, number(f"TwoStream's {name}", getattr(self, name), above=0))
+            object.__setattr__(
+                self, name, number(f"TwoStream's {name}", getattr(self, name), above=0)
+            )
 
     def _priors(self) -> dict[str, Parameter]:
         shapes = (self.alpha1, self.alpha1 + self.alpha2)

@@ -22,7 +22,9 @@ def group(weights: np.ndarray, *columns: np.ndarray, few: int = _FEW) -> tuple[n
     if len(weights) <= few:
         return weights.astype(float), *columns
     sums = pd.Series(weights, dtype=float).groupby(list(columns)).sum()
-    return sums.to_numpy(), *(sums.index.get_level_values(i).to_numpy() for i in range(len(columns)))
+    return sums.to_numpy(), *(
+        sums.index.get_level_values(i).to_numpy() for i in range(len(columns))
+    )
 
 
 def condense(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

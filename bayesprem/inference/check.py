@@ -31,7 +31,11 @@ def check(
     model, data = sampled.model, sampled.data
     exact = model._posterior_class(sampled=False)(model, data, model._exact(data))
     terms: dict[str, Any] = {"exposure": exposure, "deductible": deductible, "limit": limit}
-    premium = "premium", sampled.bayes_premium(principle, **terms), exact.bayes_premium(principle, **terms)
+    premium = (
+        "premium",
+        sampled.bayes_premium(principle, **terms),
+        exact.bayes_premium(principle, **terms),
+    )
     rows = [*_parameters(sampled, exact), premium, *_probabilities(sampled, exact, terms)]
     frame = pd.DataFrame(
         [_judged(mcmc, value) for _, mcmc, value in rows],
@@ -77,5 +81,7 @@ def _probabilities(sampled: Posterior, exact: Posterior, terms: dict[str, Any]) 
     for x in np.arange(points[-1] + 1) if few else np.unique(points[:-1]):
         mcmc, value = (drawn.pmf(x), known.pmf(x)) if few else (drawn.cdf(x), known.cdf(x))
         least = math.sqrt(max(value * (1 - value), 0) / max(size, 10**6))
-        label = f"P(loss {'=' if few else '≤'} {x:,.{0 if x >= 1e5 else 5}{'f' if x >= 1e5 else 'g'}})"
+        label = (
+            f"P(loss {'=' if few else '≤'} {x:,.{0 if x >= 1e5 else 5}{'f' if x >= 1e5 else 'g'}})"
+        )
         yield label, Premium(mcmc, max(mcmc.mcse, least)), value

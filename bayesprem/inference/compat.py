@@ -47,7 +47,11 @@ def diagnose(parameters: Mapping[str, np.ndarray]) -> pd.DataFrame:
         method = "rank" if len(np.unique(unit[0, :100])) > 2 else "z_scale"
         with np.errstate(divide="ignore", invalid="ignore"):  # chains that never moved: inf
             r_hat = float(az.rhat(halves, method=method))
-            rows[name] = np.inf if np.isnan(r_hat) else r_hat, _ess(unit, "bulk"), _ess(unit, "tail")
+            rows[name] = (
+                np.inf if np.isnan(r_hat) else r_hat,
+                _ess(unit, "bulk"),
+                _ess(unit, "tail"),
+            )
     columns = ["r_hat", "ess_bulk", "ess_tail"]
     return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
 

@@ -16,7 +16,9 @@ from bayesprem.priors import Gamma, Mixture, Parameter, Prior, parts_of
 
 
 def is_conjugate(prior: Parameter) -> bool:
-    return all(isinstance(part, Gamma) or not isinstance(part, Prior) for _, part in parts_of(prior))
+    return all(
+        isinstance(part, Gamma) or not isinstance(part, Prior) for _, part in parts_of(prior)
+    )
 
 
 class Conjugate(Belief):
@@ -37,7 +39,9 @@ class Conjugate(Belief):
                 if events:
                     rising = special.gammaln(events) - special.betaln(part.shape, events)
                 shrink = part.shape * math.log1p(time / part.rate)
-                logs.append(math.log(weight) + rising - shrink - events * math.log(part.rate + time))
+                logs.append(
+                    math.log(weight) + rising - shrink - events * math.log(part.rate + time)
+                )
             else:
                 assert not isinstance(part, Prior)
                 self.components.append(part)

@@ -171,7 +171,9 @@ class Graph:
         for i in range(len(self.plan.inputs.get(self.name("rate_gammas"), ()))):
             log_weight, *numbers = (self.data("rate_gammas")[i, j] for j in range(5))
             rates.append(pm.Gamma(self.name(f"rate_{i}"), *numbers[2:]))
-            prior, pilot = (pm.logp(pm.Gamma.dist(*p), rates[-1]) for p in (numbers[:2], numbers[2:]))
+            prior, pilot = (
+                pm.logp(pm.Gamma.dist(*p), rates[-1]) for p in (numbers[:2], numbers[2:])
+            )
             log_odds.append(log_weight + prior - pilot)
         for i in range(len(self.plan.inputs.get(self.name("rate_points"), ()))):
             log_odds.append(self.data("rate_points")[i, 0])

@@ -64,7 +64,9 @@ class Metropolis:
             for rv in model.free_RVs:
                 own = graph.steps.get(rv.name, 1.0)
                 self._steps.append(
-                    own() if callable(own) else pm.Metropolis([rv], scaling=own, initial_point=point)
+                    own()
+                    if callable(own)
+                    else pm.Metropolis([rv], scaling=own, initial_point=point)
                 )
         self._names = [rv.name for rv in model.unobserved_RVs if rv.name in names]
         self._record = _of_point(model, [model[name] for name in self._names])
@@ -79,7 +81,9 @@ class Metropolis:
             }
             if np.isfinite(self._log_density(point)):
                 return point
-        raise InputError("The sampler found no start: the data are all but impossible under the priors.")
+        raise InputError(
+            "The sampler found no start: the data are all but impossible under the priors."
+        )
 
     def run(self, plan: Plan, run: Run, progress: Progress) -> tuple[Chains, Chains]:
         chains = []

@@ -12,7 +12,7 @@ from bayesprem.inference.beliefs import Values
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Distinct observations of one kind, each seen ``weights`` times.
+    """Observations of one kind, each seen ``weights`` times.
 
     The functions take S parameter sets and the positions of R observations, and return S × R.
     """
@@ -27,6 +27,7 @@ class Observations:
     # Observations without which the posterior would reach where no draw has been.
     pivotal: tuple[int, ...] = ()
     prefix: str = ""  # of the parameters that they depend on
+    kinds: np.ndarray | None = None  # a row each, equal for observations that are alike
 
     def under(self, prefix: str) -> Observations:
         return replace(self, prefix=prefix)

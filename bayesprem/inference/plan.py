@@ -34,9 +34,7 @@ class Plan:
     target_accept: float = 0.8
 
     @classmethod
-    def of(
-        cls, sampler: str, step: Step, priors: Mapping[str, Parameter], **inputs: Any
-    ) -> Plan:
+    def of(cls, sampler: str, step: Step, priors: Mapping[str, Parameter], **inputs: Any) -> Plan:
         """Inputs that are None or empty are left out, which a step sees by `Graph.has`."""
         plan = cls(sampler, [(step, "")])
         for name, prior in priors.items():

@@ -24,6 +24,18 @@ if TYPE_CHECKING:
     from bayesprem.model import Model
 
 
+def cover_terms(
+    exposure: float, deductible: float, limit: float | None
+) -> tuple[float, float, float]:
+    """Checked, and with inf for no limit."""
+    unlimited = limit is None or (isinstance(limit, float) and limit == math.inf)
+    return (
+        number("exposure", exposure, above=0),
+        number("deductible", deductible, at_least=0),
+        math.inf if unlimited else number("limit", limit, above=0),
+    )
+
+
 class Posterior:
     """What `exact` returns; `fit` returns one with more.
 
@@ -48,13 +60,9 @@ class Posterior:
         return frame.rename_axis("parameter")
 
     def _risk(self, exposure: float, deductible: float, limit: float | None) -> Risk:
-        return self.model._risk(
-            self._belief,
-            self.data,
-            number("exposure", exposure, above=0),
-            number("deductible", deductible, at_least=0),
-            math.inf if limit is None or limit == math.inf else number("limit", limit, above=0),
-        )
+        terms = cover_terms(exposure, deductible, limit)
+        self.model._check_terms(self.data, *terms)
+        return self.model._risk(self._belief, self.data, *terms)
 
     def bayes_premium(
         self,
@@ -136,11 +144,21 @@ class Posterior:
             return self.model._exact(self.data).log_evidence
         return self._belief.log_evidence
 
+    def plot(self) -> Any:
+        """A figure of each free parameter: its draws if sampled, and its exact density if known."""
+        from bayesprem.report.posterior_plots import plot_posterior
+
+        return plot_posterior(self)
+
     def save(self, path: FilePath) -> None:
         """Write a netCDF file that `bayesprem.load` reads back, and that ArviZ opens too."""
         from bayesprem.inference.storage import save
 
         save(self, path)
+
+    def _further_tables(self, level: float) -> dict[str, tuple[str, pd.DataFrame]]:
+        """What a report should show besides the parameters: a title and a frame by key."""
+        return {}
 
     def _heading(self) -> list[str]:
         seen = repr(self.data) if self.data != Experience() else "no data"
@@ -159,7 +177,9 @@ class Posterior:
 def _posterior_weights(belief: Belief, name: str, prior: Mixture) -> np.ndarray:
     if isinstance(belief, Independent):
         belief, name = belief.owner(name)
-    sizes = [len(parts_of(c)) * (w > 0) for w, c in zip(prior.weights, prior.components, strict=True)]
+    sizes = [
+        len(parts_of(c)) * (w > 0) for w, c in zip(prior.weights, prior.components, strict=True)
+    ]
     owner = np.repeat(np.arange(len(sizes)), sizes)
     if isinstance(belief, Conjugate):
         return np.bincount(owner, belief.shares, len(sizes))

@@ -26,9 +26,10 @@ class Axis:
         self.linear, self.bounded = math.isinf(self.lower), math.isfinite(self.upper)
         self.centre, self.scale = mean_of(prior), prior.sd  # type: ignore[attr-defined]
         # Beyond 24 a logit runs out of digits; beyond 140 the fourth power of 1/x overflows.
-        self.ends = (-140.0 if self.lower == 0 else -24.0, 24.0 if self.bounded else 60.0)
-        if self.linear:
-            self.ends = (-1e7, 1e7)
+        self.ends = (-1e7, 1e7) if self.linear else (-140.0, 24.0 if self.bounded else 60.0)
+        if self.bounded and self.lower:
+            room = math.log(min(abs(self.lower) / (self.upper - self.lower), 1))
+            self.ends = (max(room - 24, -140), 24.0)
 
     def natural(self, u: np.ndarray | float) -> np.ndarray:
         if self.linear:

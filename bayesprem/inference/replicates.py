@@ -31,7 +31,10 @@ def groups(posterior: SampledPosterior) -> dict[str, Chains]:
         return values.reshape(chains, -1, *values.shape[1:])
 
     for kind in posterior.model._observations(posterior.data):
-        values, rows = posterior._belief.part(kind.prefix).values, _selection(kind.observed, kind.weights)
+        values, rows = (
+            posterior._belief.part(kind.prefix).values,
+            _selection(kind.observed, kind.weights),
+        )
         found["observed_data"][kind.name] = kind.observed[rows]
         blocks = np.array_split(rows, len(rows) // 50 + 1)
         replicates = np.concatenate([kind.draw(values, block, rng) for block in blocks], axis=1)

@@ -104,7 +104,9 @@ class SampledPosterior(Posterior):
         for name in mixed:
             (mean, sd), sampled = exact.moments(name), self._belief.moments(name)[0]
             error = sd / np.sqrt(self._diagnostics["ess_bulk"][name])
-            if abs(sampled - mean) > 6 * max(error, self._belief.standard_error(self._belief.values[name])) + 1e-9 * abs(mean):
+            if abs(sampled - mean) > 6 * max(
+                error, self._belief.standard_error(self._belief.values[name])
+            ) + 1e-9 * abs(mean):
                 faults.append(f"the chains miss a peak of {name}, as exact() shows")
         return faults
 
@@ -122,7 +124,9 @@ class SampledPosterior(Posterior):
         from bayesprem.inference.compat import inference_data
         from bayesprem.inference.replicates import groups
 
-        return inference_data({"posterior": self._chains, "sample_stats": self._stats} | groups(self))
+        return inference_data(
+            {"posterior": self._chains, "sample_stats": self._stats} | groups(self)
+        )
 
     def check(
         self,
@@ -150,4 +154,7 @@ class SampledPosterior(Posterior):
 
     def _heading(self) -> list[str]:
         run, name = self._run, {"nuts": "NUTS", "metropolis": "Metropolis"}[self._run.sampler]
-        return [*super()._heading(), f"by {name}: {run.chains} × {run.draws:,} draws, seed {run.seed}"]
+        return [
+            *super()._heading(),
+            f"by {name}: {run.chains} × {run.draws:,} draws, seed {run.seed}",
+        ]

@@ -45,16 +45,19 @@ def _nuts(compiled: Any, run: Run, progress: Progress, **options: Any) -> Any:
     import nutpie
 
     # A blocking nutpie swallows Ctrl-C, and returns half a sample.
-    start, sampler = time.monotonic(), nutpie.sample(
-        compiled,
-        draws=run.draws,
-        tune=run.tune,
-        chains=run.chains,
-        seed=run.seed,
-        save_warmup=False,
-        progress_bar=False,
-        blocking=False,
-        **options,
+    start, sampler = (
+        time.monotonic(),
+        nutpie.sample(
+            compiled,
+            draws=run.draws,
+            tune=run.tune,
+            chains=run.chains,
+            seed=run.seed,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,
+            **options,
+        ),
     )
     try:
         while True:

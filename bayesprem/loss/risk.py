@@ -107,6 +107,22 @@ class Risk:
         means = nodes.product(nodes.counts.mean(), nodes.moment(1))
         return self._premium(nodes.weights @ means, means, self.index("mean_index") > 2)
 
+    def expected_loss_quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
+        """Of E[S | parameters] under the posterior, to about a thousandth of its spread."""
+        for level in (4, 2, 1):
+            nodes = self.lay_out(self.belief.thinned(level), False)
+            counts = np.ones(1) if nodes.count_weights is None else nodes.count_weights
+            if len(counts) * len(nodes.weights) < 2e6:
+                break
+        means = nodes.counts.mean() if nodes.count_weights is None else nodes.counts.mean()[:, None]
+        losses, place = np.unique(means * nodes.moment(1), return_inverse=True)
+        weights = np.bincount(place.ravel(), np.outer(counts, nodes.weights).ravel())
+        reached = np.cumsum(weights)
+        # A node stands for a stretch about itself, unless it is so heavy as to be a point mass.
+        spread = np.where(weights > 0.05, 0, weights / 2)
+        steps = np.column_stack([reached - weights + spread, reached - spread]).ravel()
+        return np.interp(levels, steps, losses.repeat(2))
+
     def variance(self) -> Premium:
         """The predictive variance."""
         self.require(2)
@@ -120,18 +136,26 @@ class Risk:
         squares += (typical * first - centre) ** 2
         return self._premium(nodes.weights @ squares, squares, self.index() > 4)
 
-    def modified_variance_premium(self) -> Premium:
-        """E[P²]/E[P], for the risk premium P = E[S²]/E[S] = a·E[Y] + E[Y²]/E[Y]."""
+    def _variance_premiums(self) -> tuple[np.ndarray, np.ndarray]:
+        """P and P² at each node, for the risk premium P = E[S²]/E[S] = a·E[Y] + E[Y²]/E[Y]."""
         self.require(2, "mean_index")
         self.require(2, "ratio_index")
         nodes = self._nodes
         count, first = nodes.counts.mean(), nodes.moment(1)
         spread = np.divide(nodes.counts.variance(), count, out=np.ones_like(count), where=count > 0)
         a, b = count + spread - 1, nodes.payments.moment_ratio() if nodes.payments else 1.0
-        premiums = nodes.product(a, first) + b
         squares = nodes.product(a**2, first**2) + 2 * nodes.product(a, first * b) + b**2
-        mean = nodes.weights @ premiums
-        value = nodes.weights @ squares / mean
+        return nodes.product(a, first) + b, squares
+
+    def modified_variance_moments(self) -> tuple[float, float]:
+        """E[P²] and E[P], whose ratio is the Bayes premium."""
+        premiums, squares = self._variance_premiums()
+        return self._nodes.weights @ squares, self._nodes.weights @ premiums
+
+    def modified_variance_premium(self) -> Premium:
+        premiums, squares = self._variance_premiums()
+        mean = self._nodes.weights @ premiums
+        value = self._nodes.weights @ squares / mean
         reliable = min(self.index("mean_index"), self.index("ratio_index")) > 4
         return self._premium(value, (squares - value * premiums) / mean, reliable)
 

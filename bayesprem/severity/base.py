@@ -134,13 +134,20 @@ class SizeModel(Model):
         plan.dense, plan.target_accept = True, 0.95
         return plan
 
-    def _terms(self, belief: Belief, sizes: Sizes, deductible: float, limit: float) -> SizeTail:
-        """Check the terms of cover against the data, and give the tail."""
-        if 0 < deductible < sizes.threshold:
+    def _check_terms(
+        self, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> None:
+        if exposure != 1:
             raise InputError(
-                f"The deductible {deductible:g} is below the data's threshold {sizes.threshold:g}, "
+                "A size model prices one claim, so exposure must be 1. Use bp.Compound."
+            )
+        if 0 < deductible < data.threshold:
+            raise InputError(
+                f"The deductible {deductible:g} is below the data's threshold {data.threshold:g}, "
                 "and nothing is known of smaller claims. Use 0, or at least the threshold."
             )
+
+    def _priced_tail(self, belief: Belief, sizes: Sizes, limit: float) -> SizeTail:
         if np.isinf(limit):
             self._warn_of_bound(belief, sizes)
         return self._tail(belief, sizes)
@@ -156,14 +163,11 @@ class SizeModel(Model):
     def _risk(
         self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
     ) -> Risk:
-        if exposure != 1:
-            raise InputError("A size model prices one claim, so exposure must be 1. Use bp.Compound.")
-
         def lay_out(points: Belief, mixed: bool) -> Scenarios:
             payments = Payment(self._law(points.values), data.threshold, deductible, limit)
             return Scenarios(OneClaim(np.ones_like(points.weights)), payments, points.weights)
 
-        tail = self._terms(belief, Sizes.of(data), deductible, limit)
+        tail = self._priced_tail(belief, Sizes.of(data), limit)
         return Risk(belief, lay_out, CountTail(), tail)
 
     def _sum_law(self, values: Values, claims: np.ndarray) -> SizeLaw:
@@ -191,7 +195,9 @@ class SizeModel(Model):
 
         def left_out(row: int) -> float:
             rest = replace(sizes, weights=less_one(sizes.weights, row))
-            return self._update(sizes).log_evidence - self._update(rest[rest.weights > 0]).log_evidence
+            return (
+                self._update(sizes).log_evidence - self._update(rest[rest.weights > 0]).log_evidence
+            )
 
         name = "amounts" if sizes.single else "totals"
         found = Observations(name, sizes.totals, sizes.weights, log_likelihood, draw, left_out)

@@ -15,7 +15,7 @@ from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
 from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import Likelihood
 from bayesprem.loss.laws import SizeLaw, SizeTail
-from bayesprem.model import POSITIVE, parameter
+from bayesprem.model import POSITIVE, Domain, parameter
 from bayesprem.priors import Gamma, Parameter, order_at_zero, support_of
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.gamma_law import GammaLaw
@@ -39,7 +39,9 @@ class ExponentialLaw(SizeLaw):
         return -log_sf / self.rate
 
     def excess_moment(self, above: Any, limit: Any, order: int) -> np.ndarray:
-        reached = -np.expm1(-self.rate * limit) if order == 1 else special.gammainc(2, self.rate * limit)
+        reached = (
+            -np.expm1(-self.rate * limit) if order == 1 else special.gammainc(2, self.rate * limit)
+        )
         return order * reached / self.rate**order * np.ones_like(above)
 
     def excess_cumulant(self, above: float, h: float) -> tuple[np.ndarray, np.ndarray]:
@@ -73,6 +75,9 @@ class ExponentialSizes(SizeModel):
     """Exponential sizes whose one parameter is ``rate``, however its prior is stated."""
 
     _takes_totals = _is_exponential = True
+
+    def _domains(self) -> dict[str, Domain]:
+        return {"rate": POSITIVE}
 
     def _law(self, values: Values) -> ExponentialLaw:
         return ExponentialLaw(values["rate"])

@@ -45,7 +45,9 @@ class GammaLaw(PartialMoments):
 
     def log_pdf(self, x: Any) -> np.ndarray:
         y = self.rate * x
-        return special.xlogy(self.shape - 1, y) - y + np.log(self.rate) - special.gammaln(self.shape)
+        return (
+            special.xlogy(self.shape - 1, y) - y + np.log(self.rate) - special.gammaln(self.shape)
+        )
 
     def log_sf(self, x: Any) -> np.ndarray:
         a, y = np.broadcast_arrays(self.shape, self.rate * x)
@@ -71,4 +73,6 @@ class GammaLaw(PartialMoments):
     def excess_cumulant(self, above: float, h: float) -> tuple[np.ndarray, np.ndarray]:
         tilted = GammaLaw(self.shape, self.rate - h)
         passing = tilted.log_sf(above) - self.log_sf(above) - h * above
-        return passing - self.shape * np.log1p(-h / self.rate), tilted.excess_moment(above, np.inf, 1)
+        return passing - self.shape * np.log1p(-h / self.rate), tilted.excess_moment(
+            above, np.inf, 1
+        )

@@ -81,7 +81,9 @@ class Lognormal(SizeModel):
     def _tail(self, belief: Belief, sizes: Sizes) -> SizeTail:
         sigmas, highest = support_of(self.sigma), support_of(self.mu)[1]
         rates = [part.rate for _, part in parts_of(self.mu) if isinstance(part, Gamma)]
-        index = 0.0 if math.isinf(sigmas[1]) else min(rates) if rates and not len(sizes) else math.inf
+        index = (
+            0.0 if math.isinf(sigmas[1]) else min(rates) if rates and not len(sizes) else math.inf
+        )
 
         def reason(needed: float) -> str:
             if math.isinf(needed):

@@ -73,7 +73,9 @@ class Sizes:
 
 
 def _check_against_totals(data: Experience, amounts: np.ndarray) -> None:
-    if data.totals is not None and not np.isclose(amounts.sum(), data.totals.sum(), rtol=1e-6, atol=0):
+    if data.totals is not None and not np.isclose(
+        amounts.sum(), data.totals.sum(), rtol=1e-6, atol=0
+    ):
         raise InputError(
             f"The amounts add up to {amounts.sum():,.10g} and the totals to "
             f"{data.totals.sum():,.10g}, and only one of them can be used. Keep one: "

@@ -26,7 +26,9 @@ class TwoStream(ExponentialSizes):
     def __post_init__(self) -> None:
         object.__setattr__(self, "nu", number("TwoStream's nu", self.nu, at_least=0, at_most=1))
         for name in ("mu", "delta", "sigma"):
-            object.__setattr__(self, name, number(f"TwoStream's {name}", getattr(self, name), above=0))
+            object.__setattr__(
+                self, name, number(f"TwoStream's {name}", getattr(self, name), above=0)
+            )
 
     def _priors(self) -> dict[str, Parameter]:
         components: list[Parameter] = [self.mu, Gamma(shape=self.delta, rate=self.sigma)]

@@ -1,0 +1,184 @@
+"""Saved posteriors: netCDF that ArviZ opens too, with the model and the data. Nothing is pickled.
+
+Format 1. The group ``bayesprem`` has one attribute, ``description``: JSON with the ``format``
+number, the ``model`` by class and keywords, the ``run`` if sampled, the data's labels, and a
+``checksum`` of everything that is read back. Its variables are the data's columns. ``posterior``
+and ``sample_stats`` hold the draws. An exact posterior has none, and is computed again.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesprem.data.experience import Experience
+from bayesprem.errors import InputError
+from bayesprem.files import FilePath, replacing
+from bayesprem.inference.posterior import Posterior
+from bayesprem.inference.sampled import Chains, Run, SampledPosterior
+from bayesprem.model import Model
+from bayesprem.priors import Prior
+
+if TYPE_CHECKING:
+    from bayesprem.rating.tariff import Tariff
+
+FORMAT = 1
+_OWN = "bayesprem"
+
+
+def _name(kind: type) -> str:
+    """The public name, such as frequency.Poisson, so that files outlive a change of layout."""
+    home = kind.__module__.split(".")
+    if home[0] != "bayesprem":
+        return f"{kind.__module__}.{kind.__qualname__}"
+    inside = home[1] in import_module("bayesprem").__all__
+    return f"{home[1]}.{kind.__name__}" if inside else kind.__name__
+
+
+def _descendants(kind: type) -> Iterator[type]:
+    for child in kind.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _encoded(value: Any) -> Any:
+    if isinstance(value, Model | Prior):
+        return {"class": _name(type(value))} | {
+            k: _encoded(v) for k, v in value._keywords().items()
+        }
+    if isinstance(value, tuple | list | np.ndarray):
+        return [_encoded(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decoded(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    package, first = import_module("bayesprem"), value["class"].split(".")[0]
+    if first in package.__all__:
+        getattr(package, first)  # a class is known only once its module is loaded
+    known = {_name(kind): kind for base in (Model, Prior) for kind in _descendants(base)}
+    if value["class"] not in known:
+        raise InputError(f"it has a model, {value['class']}, that is not defined here")
+    return known[value["class"]](**{k: _decoded(v) for k, v in value.items() if k != "class"})
+
+
+def _stored(data: Experience) -> tuple[Chains, dict[str, Any]]:
+    """Numeric columns as arrays. Other labels are codes, with their values in the JSON."""
+    arrays, rest = {}, {"threshold": data.threshold, "notes": list(data.notes), "labels": {}}
+    for name, column in vars(data).items():
+        if isinstance(column, pd.Categorical):
+            arrays[name] = column.codes.astype(np.int64)
+            levels = [_encoded(level) for level in column.categories]
+            plain = (str, int, float, bool)
+            rest["labels"][name] = [x if isinstance(x, plain) else str(x) for x in levels]  # type: ignore[index]
+        elif isinstance(column, np.ndarray):
+            arrays[name] = column.astype(np.int64) if column.dtype.kind in "bM" else column
+            rest["labels"][name] = str(column.dtype)  # type: ignore[index]
+    return arrays, rest
+
+
+def _restored(arrays: Chains, rest: dict[str, Any]) -> Experience:
+    given: dict[str, Any] = {
+        name: arrays[name].astype(how)
+        if isinstance(how, str)
+        else pd.Categorical.from_codes(arrays[name], how)
+        for name, how in rest["labels"].items()
+    }
+    if "second_counts" in given:
+        given["counts"] = np.column_stack([given["counts"], given.pop("second_counts")])
+    return Experience(**given, threshold=rest["threshold"], notes=rest["notes"])
+
+
+def _checksum(description: dict[str, Any], *groups: Chains) -> str:
+    digest = hashlib.sha256(json.dumps(description, sort_keys=True).encode())
+    for group in groups:
+        for name in sorted(group):
+            digest.update(name.encode() + np.asarray(group[name], dtype="<f8").tobytes())
+    return digest.hexdigest()
+
+
+def save(posterior: Posterior, path: FilePath) -> None:
+    import xarray as xr
+
+    columns, labels = _stored(posterior.data)
+    description = {"format": FORMAT, "written_by": version("bayesprem"), "data": labels}
+    description["model"] = _encoded(posterior.model)
+    groups = {_OWN: xr.Dataset({name: (f"{name}_row", x) for name, x in columns.items()})}
+    chains: Chains = {}
+    stats: Chains = {}
+    if isinstance(posterior, SampledPosterior):
+        run, chains, stats = posterior._run, posterior._chains, posterior._stats
+        description["run"] = asdict(run)
+        coords = {"chain": np.arange(run.chains), "draw": np.arange(run.draws)}
+        for group, arrays in {"posterior": chains, "sample_stats": stats}.items():
+            if arrays:
+                groups[group] = xr.Dataset(
+                    {k: (tuple(coords), x) for k, x in arrays.items()}, coords
+                )
+    description["checksum"] = _checksum(description, columns, chains, stats)
+    groups[_OWN].attrs["description"] = json.dumps(description)
+    with replacing(path) as draft:
+        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+
+
+def load(path: FilePath) -> Posterior | Tariff:
+    """A posterior or a tariff, from the file that its ``save`` wrote."""
+    file = Path(path).expanduser()
+    try:
+        with file.open("rb") as handle:
+            start = handle.read(64)
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror}.") from None
+    if start.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{"):
+        return import_module("bayesprem").Tariff.load(file)
+    try:
+        return _posterior(file)
+    except InputError as error:
+        raise InputError(f"Cannot load {file}: {str(error).rstrip('.')}.") from None
+    except Exception as error:  # HDF5 reports damage in many ways
+        raise InputError(
+            f"Cannot load {file}: it is damaged, or was not written by save() "
+            f"({type(error).__name__}). Restore it from a copy, or fit again."
+        ) from error
+
+
+def _posterior(file: Path) -> Posterior:
+    import xarray as xr
+
+    with xr.open_datatree(file, engine="h5netcdf") as tree:
+        if _OWN not in tree.children:
+            raise InputError("it is netCDF, but holds no bayesprem posterior. ArviZ may open it")
+        description = json.loads(tree[_OWN].attrs["description"])
+        if description["format"] > FORMAT:
+            raise InputError(
+                f"it has format {description['format']}, which is newer than this release "
+                f"reads ({FORMAT}). Upgrade bayesprem"
+            )
+        columns, chains, stats = (
+            {str(k): x.values for k, x in tree[group].data_vars.items()}
+            if group in tree.children
+            else {}
+            for group in (_OWN, "posterior", "sample_stats")
+        )
+    if description.pop("checksum") != _checksum(description, columns, chains, stats):
+        raise InputError(
+            "it is damaged, or was edited: its checksum fails. Restore it, or fit again"
+        )
+    model, data = _decoded(description["model"]), _restored(columns, description["data"])
+    if "run" not in description:
+        return model._posterior_class(sampled=False)(model, data, model._exact(data))
+    return model._posterior_class(sampled=True)(
+        model, data, Run(**description["run"]), chains, stats
+    )

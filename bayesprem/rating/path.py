@@ -1,0 +1,100 @@
+"""The premium period by period, as the experience of one risk comes in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesprem import frequency, severity
+from bayesprem.compound import Compound
+from bayesprem.data.experience import Experience
+from bayesprem.errors import InputError, interval
+from bayesprem.inference.posterior import Posterior
+from bayesprem.model import Model
+from bayesprem.priors import Gamma, Mixture
+
+
+@dataclass(frozen=True, repr=False)
+class PremiumPath:
+    """``table`` has a row for each model and period: the state once that period has been seen.
+
+    ``premium`` is the net Bayes premium for a unit of exposure, and ``lower`` and ``upper`` bound
+    the risk's own expected loss. ``observed`` is that period's loss for each unit of exposure.
+    A two-stream model adds the probability that the unforeseeable stream is active.
+    """
+
+    table: pd.DataFrame
+    level: float
+    _is_money: bool
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the paths, and return the Matplotlib axes."""
+        from bayesprem.report.premium_plots import plot_path
+
+        return plot_path(self.table, self.level, self._is_money, ax)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(na_rep="")
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(na_rep="", float_format="{:,.6g}".format, border=0)
+
+
+def premium_path(
+    models: Model | Mapping[str, Model], data: Experience, level: float = 0.9
+) -> PremiumPath:
+    """The exact net premium after each period, with its interval, under one model or several.
+
+    A compound of the two `TwoStream` models, given alone, comes with the paper's two simpler
+    ones: a single Gamma prior for the count, and a size rate that is fixed at mu (exponential
+    claims) or has only the Gamma prior (Pareto claims).
+    """
+    named = dict(models) if isinstance(models, Mapping) else _with_comparisons(models)
+    if not named or not all(isinstance(model, Model) for model in named.values()):
+        raise InputError("premium_path takes a model, or a dict of models by name.")
+    ends, rows = interval(level), {}
+    for name, model in named.items():
+        # Default priors are set once, from all the data, so that every step has the same model.
+        resolved, data = model._prepare(data)
+        if not len(data) or data.policies is not None:
+            raise InputError("premium_path needs a history: one row for each period.")
+        labels = np.arange(1, len(data) + 1) if data.period is None else np.asarray(data.period)
+        periods, place = np.unique(labels, return_inverse=True)
+        for i, period in enumerate(periods):
+            seen = data.select(place <= i)
+            posterior = Posterior(resolved, seen, resolved._exact(seen))
+            rows[name, period] = _state(posterior, ends, data.select(place == i))
+        resolved._review(posterior._belief, data)
+    index = pd.MultiIndex.from_tuples(list(rows), names=["model", "period"])
+    return PremiumPath(pd.DataFrame(list(rows.values()), index), level, resolved._has_sizes)
+
+
+def _state(posterior: Posterior, ends: tuple[float, float], last: Experience) -> dict[str, float]:
+    lower, upper = posterior._risk(1, 0, None).expected_loss_quantiles(ends)
+    state = {"premium": float(posterior.bayes_premium()), "lower": lower, "upper": upper}
+    losses = next(x for x in (last.totals, last.amounts, last.counts) if x is not None)
+    if last._volumes.sum() and (losses is not last.counts or not posterior.model._has_sizes):
+        state["observed"] = losses.sum() / last._volumes.sum()
+    if any(isinstance(prior, Mixture) for prior in posterior.model._priors().values()):
+        for (parameter, component), share in posterior.component_weights()["posterior"].items():  # type: ignore[misc]
+            if component == "unforeseeable":
+                state[parameter.replace("rate", component)] = share
+    return state
+
+
+def _with_comparisons(model: Any) -> dict[str, Model]:
+    counts, sizes = getattr(model, "frequency", None), getattr(model, "severity", None)
+    if not (isinstance(counts, frequency.TwoStream) and isinstance(sizes, severity.TwoStream)):
+        return {type(model).__name__: model}
+    mixture: Any = counts._priors()["rate"]
+    single = frequency.Poisson(rate=Gamma(mean=mixture.mean, sd=mixture.sd))
+    heavy = Gamma(shape=sizes.delta, rate=sizes.sigma)
+    return {
+        "two streams": model,
+        "exponential": Compound(single, severity.Exponential(rate=sizes.mu)),
+        "Pareto": Compound(single, severity.Exponential(rate=heavy)),
+    }
