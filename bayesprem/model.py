@@ -130,7 +130,8 @@ class Model(ABC):
         if data.factors:
             raise InputError(
                 f"{type(self).__name__} gives every row the same parameters, so it cannot use the "
-                f"factors {', '.join(data.factors)}. Use bp.calibrate, or data.replace(factors=None)."
+                f"factors {', '.join(data.factors)}. Use bp.calibrate, or leave them out: "
+                "data.replace(factors=None)."
             )
         return self._resolve(data), data
 
@@ -144,9 +145,9 @@ class Model(ABC):
     def _title(self) -> str:
         return type(self).__name__
 
-    def _check_terms(
+    def _check_terms(  # noqa: B027
         self, data: Experience, exposure: float, deductible: float, limit: float
-    ) -> None:  # noqa: B027
+    ) -> None:
         """Refuse terms of cover that the model cannot price."""
 
     def _domains(self) -> dict[str, Domain]:

@@ -71,7 +71,7 @@ def command(
         typer.Option(help="Save the posterior.", metavar="FILE.nc", rich_help_panel="Output"),
     ] = None,
 ) -> None:
-    """Fit one risk or one homogeneous group, price next period, and check against the exact answer."""
+    """Fit one risk or one homogeneous group, and price next period."""
     import bayesprem as bp
     from bayesprem.report import posterior_sections as sections
     from bayesprem.report.document import Document

@@ -112,7 +112,8 @@ class Sampling:
         if self.exact:
             with working("Integrating"):
                 return model.exact(data)
-        return model.fit(data, **{"seed": 1} | self._given(), progress=True)
+        options: dict[str, Any] = {"seed": 1} | self._given()
+        return model.fit(data, **options, progress=True)
 
 
 @dataclass(frozen=True)

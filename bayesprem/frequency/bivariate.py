@@ -155,8 +155,8 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
         m: Whole numbers. By default twice the largest count, and at least 10.
     """
 
-    theta: Parameter | Sequence[Parameter] = Gamma(shape=1, rate=0.5)  # noqa: RUF009
-    lam: Parameter | Sequence[Parameter] = Normal(mean=0, sd=0.1)  # noqa: RUF009
+    theta: Parameter | Sequence[Parameter] = Gamma(shape=1, rate=0.5)
+    lam: Parameter | Sequence[Parameter] = Normal(mean=0, sd=0.1)
     m: int | Sequence[int] | None = None
     _has_exposure, _takes_pairs = False, True
 
@@ -195,7 +195,7 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
         super()._resolve_counts(data, observed)
         if len(data) and (data.second_counts is None or data.is_open is not None):
             raise InputError(
-                "This model needs two exact counts in each row: Experience(counts=[(0, 1), (2, 1)])."
+                "Each row needs two exact counts: Experience(counts=[(0, 1), (2, 1)])."
             )
         pairs = self._pairs(data)[0]
         model = replace(self, m=self.m or min(max(2 * int(pairs.max(initial=0)), 10), LARGEST_M))
@@ -240,7 +240,7 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
         priors: dict[str, Any] = self._priors()
         inputs = {"pairs": pairs, "weights": weights}
         for i in "123":
-            inputs |= wall_inputs(*(priors[k + i] for k in _NAMES), suffix=i)
+            inputs |= wall_inputs(priors[f"theta{i}"], priors[f"lam{i}"], priors[f"m{i}"], i)
             inputs[f"m{i}_values"] = np.array([priors.pop(f"m{i}")])
         plan = Plan.of(sampler, type(self)._graph, priors, **inputs)
         plan.target_accept = 0.95  # the common part may all but vanish, and its λ is then free

@@ -15,8 +15,8 @@ from bayesprem.errors import InputError
 from bayesprem.frequency.base import CountModel
 from bayesprem.frequency.generalized_poisson_exact import (
     GeneralizedPoissonLaw,
-    Truncations,
     TruncatedPosterior,
+    Truncations,
 )
 from bayesprem.inference.beliefs import Belief, Values
 from bayesprem.inference.cells import Cells
@@ -91,16 +91,16 @@ class TruncatedGeneralizedPoisson(CountModel):
 
     def _resolve_counts(self, data: Experience, observed: np.ndarray | None) -> Self:
         model = super()._resolve_counts(data, observed)
-        most = int(Cells.of(data, observed).observed.max(initial=1))
+        cells = Cells.of(data, observed)
+        most = int(cells.observed.max(initial=1))
         allowed = min(support_of(self.m)[1], LARGEST_M)
         if most > allowed:
             raise InputError(
                 f"The data have a count of {most:,}, but m, the largest possible count, is at "
                 f"most {allowed:,g} under m={self.m!r}. Allow a larger m, or use another model."
             )
-        if data.is_open is not None and data.counts is not None and data.is_open.any():
-            if (data.is_open != (data.counts == data.counts.max())).any():
-                raise InputError("Only the top class of the table can be open, and all of it.")
+        if cells.is_open.any() and (cells.is_open != (cells.observed == most)).any():
+            raise InputError("Only the top class of the table can be open, and all of it.")
         check_room(self.theta, self.lam, most)
         return model
 

@@ -52,7 +52,7 @@ def _accepted(
 
 
 def cut_pair(graph: Graph, m: Any, log_prior: Any, suffix: str = "") -> tuple[Any, Any]:
-    """θ and λ. Their prior draws honour the cut, and NUTS samples log(λ + θ/m₀): no wall is left."""
+    """θ and λ. Prior draws honour the cut, and NUTS samples log(λ + θ/m₀), which has no wall."""
     priors = graph.prior(f"theta{suffix}"), graph.prior(f"lam{suffix}")
     numbers, split = [*priors[0].numbers, *priors[1].numbers], len(priors[0].numbers)
     own = slice(split), slice(split, None)

@@ -37,11 +37,10 @@ def check(
         exact.bayes_premium(principle, **terms),
     )
     rows = [*_parameters(sampled, exact), premium, *_probabilities(sampled, exact, terms)]
-    frame = pd.DataFrame(
+    return pd.DataFrame(
         [_judged(mcmc, value) for _, mcmc, value in rows],
         pd.Index([name for name, _, _ in rows], name="quantity"),
     )
-    return frame
 
 
 def _judged(mcmc: Premium, exact: float) -> dict[str, Any]:

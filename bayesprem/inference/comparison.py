@@ -91,7 +91,7 @@ def _importance(belief: Belief, logs: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 
 def _leave_one_out(name: str, belief: Belief, kind: Observations) -> tuple[np.ndarray, ...]:
-    """Each observation's term, its log-probability within the sample, and whether it was refitted."""
+    """Each observation's term, its log-probability in the sample, and whether it was refitted."""
     alike = np.arange(len(kind.weights)) if kind.kinds is None else kind.kinds
     _, distinct, place = np.unique(alike, axis=0, return_index=True, return_inverse=True)
     pieces = []

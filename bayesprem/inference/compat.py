@@ -35,7 +35,7 @@ def mean_error(chains: np.ndarray) -> float:
 
 def diagnose(parameters: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """R-hat and effective sizes of chain × draw arrays. A constant counts as perfectly known."""
-    rows = {}
+    rows: dict[str, tuple[float, float, float]] = {}
     for name, chains in parameters.items():
         spread = np.ptp(chains)
         if spread == 0:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -134,8 +135,8 @@ def _maximum(model: CountModel, cells: Cells) -> tuple[dict[str, float], float]:
     choices: list[dict[str, float]] = [{}]
     for name in [k for k, prior in priors.items() if isinstance(prior, Prior) and prior._discrete]:
         lower, upper = support_of(priors[name])
-        first = int(max(lower, cells.observed.max(), 1))
-        last = int(min(upper, first + 24 * cells.is_open.any()))
+        first = max(int(lower), int(cells.observed.max()), 1)
+        last = int(min(upper, first + (24 if cells.is_open.any() else 0)))
         choices = [{name: m} for m in range(first, last + 1)]
     best, log_likelihood, at_edge = max(map(climb, choices), key=lambda found: round(found[1], 6))
     if at_edge:
@@ -184,8 +185,6 @@ def _pooled(table: pd.DataFrame, pool_from: int | None) -> pd.DataFrame:
             if min(held, remaining[k]) >= _LEAST_EXPECTED:
                 starts, held = [*starts, k], 0.0
             held += expected[k]
-    names = [
-        f"{a}" if b == a + 1 else f"{a}–{b - 1}" for a, b in zip(starts, starts[1:], strict=False)
-    ]
+    names = [f"{a}" if b == a + 1 else f"{a}–{b - 1}" for a, b in pairwise(starts)]
     sums = {column: np.add.reduceat(table[column].to_numpy(), starts) for column in table}
     return pd.DataFrame(sums, pd.Index([*names, f"{starts[-1]}+"], name="claims"))

@@ -148,7 +148,7 @@ class Graph:
         )
 
     def observe_above(self, name: str, make: Any, log_sf: Any, *parameters: Any) -> None:
-        """`observe` of values that were recorded only above the input "threshold", if it is there."""
+        """`observe` of values recorded only above the input "threshold", if it is there."""
         if not self.has("threshold"):
             self.observe(name, make, *parameters)
             return

@@ -54,7 +54,7 @@ class SampledPosterior(Posterior):
     def __init__(self, model: Model, data: Experience, run: Run, chains: Chains, stats: Chains):
         self._run, self._chains, self._stats = run, chains, stats
         priors = model._priors()
-        values = {name: chains.get(name, priors[name]) for name in priors}
+        values: dict[str, Any] = {name: chains.get(name, priors[name]) for name in priors}
         shape = np.zeros((run.chains, run.draws))
         super().__init__(model, data, Draws({k: x + shape for k, x in values.items()}, run.chains))
 

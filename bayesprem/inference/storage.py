@@ -44,7 +44,7 @@ def _name(kind: type) -> str:
     return f"{home[1]}.{kind.__name__}" if inside else kind.__name__
 
 
-def _descendants(kind: type) -> Iterator[type]:
+def _descendants(kind: Any) -> Iterator[type]:
     for child in kind.__subclasses__():
         yield child
         yield from _descendants(child)

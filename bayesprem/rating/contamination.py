@@ -129,7 +129,8 @@ class Contaminated:
             model = self.model._with(changes)
             belief = model._exact(self.data)
             ratio: Any = _Ratio(model._risk(belief, self.data, *self.terms))
-            self._known[key] = belief.log_evidence, *self.principle._bayes(ratio)  # type: ignore[misc]
+            parts: Any = self.principle._bayes(ratio)
+            self._known[key] = belief.log_evidence, parts[0], parts[1]
         return self._known[key]
 
     def premium(self, epsilon: Mapping[str, float], contaminants: Mapping[str, Parameter]) -> float:

@@ -73,7 +73,7 @@ class PremiumBounds:
             if usual is not None and not is_money:
                 usual = np.unique(np.r_[np.arange(5), usual.round()]).astype(int)
             for x in values if usual is None else usual:  # type: ignore[union-attr]
-                data = Experience(**{"totals" if is_money else "counts": [x]})
+                data = Experience(totals=[x]) if is_money else Experience(counts=[x])
                 other = Contaminated(
                     *problem.model._prepare(data), problem.principle, problem.terms
                 )
@@ -176,8 +176,8 @@ class _Search:
         ranges = [family.ends for family in families.values()]
         lower, low = _refined(at, scanned, ranges, 1)
         if pole := self._pole(families):
-            name, where, reason = pole
-            return result(premium, lower, math.inf, named(low), {name: where}), reason
+            name, where, why = pole
+            return result(premium, lower, math.inf, named(low), {name: where}), why
         upper, high = _refined(at, scanned, ranges, -1)
         return result(premium, lower, upper, named(low), named(high)), None
 
@@ -242,7 +242,7 @@ def _refined(
     found = {place: sign * value for place, value in scanned.items()}
     axes = [np.unique([place[i] for place in scanned]) for i in range(len(ranges))]
     for start in sorted(found, key=found.__getitem__)[:2]:
-        beside = [np.searchsorted(axis, u) for axis, u in zip(axes, start, strict=True)]
+        beside = [int(np.searchsorted(axis, u)) for axis, u in zip(axes, start, strict=True)]
         boxes = [
             (axis[max(i - 1, 0)], axis[min(i + 1, len(axis) - 1)])
             for axis, i in zip(axes, beside, strict=True)
@@ -252,7 +252,7 @@ def _refined(
         else:
             corners = [
                 max(box, key=lambda x: abs(x - u)) for box, u in zip(boxes, start, strict=True)
-            ]  # noqa: B023
+            ]
             simplex = [
                 start,
                 ((start[0] + corners[0]) / 2, start[1]),

@@ -113,7 +113,7 @@ def add_check(
         frame = frame.rename(index={"premium": "net premium"})
     section.fact("ok", bool(frame["ok"].all()), "All within 4 standard errors")
     notes = [f"{name}: {note}." for name, note in frame.pop("note").items() if note]
-    formats = {"z": ".1f", "mcse": lambda x: formatting.number(x, 2)}
+    formats: dict[str, Any] = {"z": ".1f", "mcse": lambda x: formatting.number(x, 2)}
     section.table("rows", frame, formats=formats)
     section.text("notes", notes)
 

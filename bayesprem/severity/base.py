@@ -114,7 +114,7 @@ class SizeModel(Model):
         if missing and not len(sizes):
             raise InputError(
                 f"{name}'s {missing[0]} is on a money scale, and the data have no amounts to take "
-                f"that scale from. Give amounts or totals, or state a prior: {name}({missing[0]}=...)."
+                "that scale from. Give amounts or totals, or state a prior for it."
             )
         return replace(self, **{k: self._defaults(sizes)[k] for k in missing})
 
@@ -214,7 +214,7 @@ class SizeModel(Model):
         if sizes.count * chance < 1e-4:
             warn(
                 f"The claims vary far more than the fitted {type(self).__name__} allows: it gives "
-                f"one of {largest:,.6g} or more a chance of {sizes.count * chance:.1g} in these data. "
+                f"one of {largest:,.6g} or more a chance of {sizes.count * chance:.1g} here. "
                 "Its prices for high layers are too low. Try a heavier tail, such as Pareto.",
                 DataWarning,
             )

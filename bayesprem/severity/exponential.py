@@ -58,8 +58,9 @@ def tail_by_rate(prior: Parameter, order: float, heaviest: SizeLaw | None) -> Si
     def reason(needed: float) -> str:
         if math.isinf(needed):
             return (
-                f"the size rate {prior!r} reaches down to {lowest:g}, and a claim has no exponential "
-                "moment at or beyond its rate. Set a limit, or bound the rate's prior above that."
+                f"the size rate {prior!r} reaches down to {lowest:g}, and a claim has no "
+                "exponential moment at or beyond its rate. Set a limit, or bound the prior above "
+                "that."
             )
         return (
             f"the size rate's prior {prior!r} leaves too much weight near 0, where claims have no "

@@ -96,7 +96,8 @@ class Pareto(SizeModel):
             return (
                 f"the prior {self.shape!r} lets the Pareto's shape reach {needed:g}. The posterior "
                 f"weight at or below {needed:g} is {belief.share_below('shape', needed)}, and any "
-                f"is too much. A limit on each claim, or a prior bounded above {needed:g}, cures it."
+                f"is too much. A limit on each claim, or a prior bounded above {needed:g}, "
+                "cures it."
             )
 
         bounded = lowest > 0 and math.isfinite(largest)
