@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Discrete
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesprem.distributions import _compiled_draws
 from bayesprem.distributions._common import Size, Tensor, filled, log_sum, pair, real
 from bayesprem.distributions.truncated_generalized_poisson import (
     central_count,
@@ -57,6 +58,9 @@ class BivariateTruncatedGeneralizedPoissonRV(RandomVariable):
     def rng_fn(cls, rng: np.random.Generator, theta: Any, lam: Any, m: Any, size: Size) -> Any:
         parts = draw_counts(rng, theta, lam, m, None if size is None else (*size, 3))
         return parts[..., :2] + parts[..., 1:]
+
+
+_compiled_draws.register(BivariateTruncatedGeneralizedPoissonRV, _compiled_draws.bivariate)
 
 
 class BivariateTruncatedGeneralizedPoisson(Discrete):

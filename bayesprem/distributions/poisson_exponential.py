@@ -14,6 +14,7 @@ from pymc.distributions.transforms import _default_transform
 from pytensor.gradient import disconnected_grad
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesprem.distributions import _compiled_draws
 from bayesprem.distributions._common import (
     Size,
     Tensor,
@@ -91,6 +92,9 @@ class PoissonExponentialRV(RandomVariable):
         require("PoissonExponential", _conditions(frequency_rate, severity_rate))
         counts = rng.poisson(frequency_rate, draw_shape(size, frequency_rate, severity_rate))
         return rng.standard_gamma(counts) / severity_rate
+
+
+_compiled_draws.register(PoissonExponentialRV, _compiled_draws.poisson_exponential)
 
 
 class PoissonExponential(Continuous):

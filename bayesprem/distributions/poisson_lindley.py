@@ -7,6 +7,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Discrete
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesprem.distributions import _compiled_draws
 from bayesprem.distributions._common import (
     Size,
     Tensor,
@@ -58,6 +59,9 @@ class PoissonLindleyRV(RandomVariable):
     def rng_fn(cls, rng: np.random.Generator, theta: Any, exposure: Any, size: Size) -> Any:
         require("PoissonLindley", count_conditions(theta, exposure))
         return draw_counts(rng, theta, exposure, draw_shape(size, theta, exposure))
+
+
+_compiled_draws.register(PoissonLindleyRV, _compiled_draws.poisson_lindley)
 
 
 class PoissonLindley(Discrete):

@@ -12,6 +12,7 @@ from pymc.distributions.distribution import Continuous
 from pymc.distributions.transforms import _default_transform
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesprem.distributions import _compiled_draws
 from bayesprem.distributions._common import (
     Size,
     Tensor,
@@ -56,6 +57,9 @@ class PoissonLindleyExponentialRV(RandomVariable):
         require("PoissonLindleyExponential", _conditions(theta, severity_rate, exposure))
         shape = draw_shape(size, theta, severity_rate, exposure)
         return rng.standard_gamma(draw_counts(rng, theta, exposure, shape)) / severity_rate
+
+
+_compiled_draws.register(PoissonLindleyExponentialRV, _compiled_draws.poisson_lindley_exponential)
 
 
 class PoissonLindleyExponential(Continuous):

@@ -8,6 +8,7 @@ from pymc.distributions.continuous import UnitContinuous
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesprem.distributions import _compiled_draws
 from bayesprem.distributions._common import (
     Size,
     Tensor,
@@ -57,6 +58,9 @@ class STSPRV(RandomVariable):
         shape = draw_shape(size, mode, power)
         way = rng.power(power, shape)
         return np.where(rng.random(shape) < mode, mode * way, 1 - (1 - mode) * way)
+
+
+_compiled_draws.register(STSPRV, _compiled_draws.stsp)
 
 
 class STSP(UnitContinuous):

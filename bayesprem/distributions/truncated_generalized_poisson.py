@@ -8,6 +8,7 @@ from pymc.distributions.distribution import Discrete
 from pytensor.tensor.random.op import RandomVariable
 from scipy import special
 
+from bayesprem.distributions import _compiled_draws
 from bayesprem.distributions._common import (
     Size,
     Tensor,
@@ -103,6 +104,11 @@ class TruncatedGeneralizedPoissonRV(RandomVariable):
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, theta: Any, lam: Any, m: Any, size: Size) -> Any:
         return draw_counts(rng, theta, lam, m, size)
+
+
+_compiled_draws.register(
+    TruncatedGeneralizedPoissonRV, _compiled_draws.truncated_generalized_poisson
+)
 
 
 class TruncatedGeneralizedPoisson(Discrete):

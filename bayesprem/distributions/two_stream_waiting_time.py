@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pytensor.tensor.random.op import RandomVariable
 
+from bayesprem.distributions import _compiled_draws
 from bayesprem.distributions._common import (
     Size,
     Tensor,
@@ -74,6 +75,9 @@ class TwoStreamWaitingTimeRV(RandomVariable):
             historical, rng.standard_exponential(shape) / mu, sigma * rng.pareto(delta, shape)
         )
         return np.stack([beta * rng.pareto(total, shape), amount], axis=-1)
+
+
+_compiled_draws.register(TwoStreamWaitingTimeRV, _compiled_draws.two_stream_waiting_time)
 
 
 class TwoStreamWaitingTime(PositiveContinuous):

@@ -48,15 +48,18 @@ class Counts(Mixture):
         p, first, second, beta = self.parameters(z).values()
         logs, slopes = np.empty((2, len(self.weights))), np.empty((4, 2, len(self.weights)))
         for k, shape in enumerate((first, first + second)):
-            parts = self.closed.gamma_marginal(shape, shape / beta)
-            if len(self.open):
-                parts = tuple(np.hstack([parts, self._open_terms(shape, shape / beta)]))
-            logs[k], by_shape, by_mean = parts
+            logs[k], by_shape, by_mean = self._component(shape, beta)
             slopes[1, k] = (by_shape + by_mean) * (first / shape)
             slopes[2, k] = (by_shape + by_mean) * (k * second / shape)
             slopes[3, k] = -by_shape
         slopes[0, 0], slopes[0, 1] = special.expit(-z[0]), -p
         return logs + log_shares(z[0]), slopes
+
+    def _component(self, shape: float, beta: float) -> tuple[np.ndarray, ...]:
+        parts = self.closed.gamma_marginal(shape, shape / beta)
+        if not len(self.open):
+            return parts
+        return tuple(np.hstack([parts, self._open_terms(shape, shape / beta)]))
 
     def _log_tail(self, shape: float, mean: float) -> np.ndarray:
         used = mean * self.open.span / shape
@@ -136,6 +139,17 @@ class Counts(Mixture):
         second = min(second, (0.3 + 0.65 * u[2]) / (1 - p))
         within = variance - p * (1 - p) * second**2
         return self.point(self._from_rates(p, 1 - (1 - p) * second, second, within))
+
+    def leads(self) -> dict[str, np.ndarray]:
+        """In real portfolios the second stream is often a handful of risks far above the rest."""
+        shape, beta = self.single["alpha1"], self.single["beta"]
+        seconds = shape * np.geomspace(0.1, 3000, 24)
+        base = self._component(shape, beta)[0]
+        found = self.best_additions(self._component(shape + a, beta)[0] - base for a in seconds)
+        return {
+            name: self.point(self.single | {"p": 1 - share, "alpha2": seconds[i]})
+            for name, (i, share) in found.items()
+        }
 
     def one_stream(self) -> dict[str, float]:
         start = self.point(self._from_rates(1, 1, 1, self._rate_moments()[1] - 1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import ClassVar
 
@@ -67,6 +67,21 @@ class Mixture(ABC):
     def leads(self) -> dict[str, np.ndarray]:
         """Starts that a closer look at the data suggests, by name."""
         return {}
+
+    def best_additions(self, log_ratios: Iterable[np.ndarray]) -> dict[str, tuple[int, float]]:
+        """Which of a row of candidate components add most to one stream, and with what weight.
+
+        A candidate is given by each record's log-likelihood under it, less that under the stream.
+        """
+        shares = np.array([1e-4, 1e-3, 0.01, 0.1, 0.3, 0.7])
+        excesses = (np.expm1(np.minimum(logs, 500)) for logs in log_ratios)
+        gains = np.array([(np.log1p(shares[:, None] * x) * self.weights).sum(1) for x in excesses])
+        best = gains.max(axis=1)
+        padded = np.pad(best, 1, constant_values=-np.inf)
+        worthwhile = best >= min(best.max(), best.max() / 4)
+        peaks = np.flatnonzero((best > padded[:-2]) & (best >= padded[2:]) & worthwhile)
+        ranked = enumerate(peaks[np.argsort(-best[peaks])][:3], 1)
+        return {f"cluster {rank}": (i, shares[gains[i].argmax()]) for rank, i in ranked}
 
     def two_moments(self) -> dict[str, float]:
         """One stream, for when `moments` finds nothing."""

@@ -98,7 +98,9 @@ class Sizes(Mixture):
             optimize.least_squares(miss, z, bounds=(self.low, self.high), gtol=1e-12)
             for z in starts
         ]
-        return tied(min(found, key=lambda result: result.cost).x)
+        best = tied(min(found, key=lambda result: result.cost).x)
+        # The tail of a stream that has no claims is arbitrary, and could make a premium infinite.
+        return best if nu is not None or (1 - best["nu"]) * w.sum() > 0.01 else self.exponential()
 
     def spread(self, u: np.ndarray) -> np.ndarray:
         return np.array([7 * u[0] - 3, -0.4, 3 * u[1] - 1.2, 2 - 5 * u[2]])
@@ -120,27 +122,18 @@ class Sizes(Mixture):
 
         When risks have many claims, every cluster of their rates is a narrow local maximum in μ.
         """
-        n, x, w = self.few.events, self.few.span, self.weights
-        seen, shares = x > 0, np.array([0.01, 0.1, 0.3, 0.7])
+        n, x, seen = self.few.events, self.few.span, self.few.span > 0
         levels = special.expit(np.linspace(-7, 7, 30 if (n == 1).all() else 300))
-        rates = np.quantile((n[seen] / x[seen]), levels, weights=w[seen], method="inverted_cdf")
-        rates, base = np.unique(rates), self.terms(self._pareto)[0][1]
-        gains = np.empty((len(rates), len(shares)))
-        for i, mu in enumerate(rates):
-            ratio = np.exp(np.minimum(n * math.log(mu) - mu * x - base, 500))
-            gains[i] = (np.log1p(shares[:, None] * (ratio - 1)) * w).sum(axis=1)
-        best = np.pad(gains.max(axis=1), 1, constant_values=-np.inf)
-        peaks = np.flatnonzero((best[1:-1] > best[:-2]) & (best[1:-1] >= best[2:]))
-        peaks = peaks[best[1 + peaks] >= min(best.max(), best.max() / 4)]
-        return {
-            f"cluster {rank}": np.array(
-                [
-                    log_odds(shares[gains[i].argmax()]),
-                    math.log(rates[i] * self.scale),
-                    *self._pareto[2:],
-                ]
+        rates = np.unique(
+            np.quantile(
+                n[seen] / x[seen], levels, weights=self.weights[seen], method="inverted_cdf"
             )
-            for rank, i in enumerate(sorted(peaks, key=lambda i: -gains[i].max())[:3], 1)
+        )
+        base = self.terms(self._pareto)[0][1]
+        found = self.best_additions(n * math.log(mu) - mu * x - base for mu in rates)
+        return {
+            name: np.array([log_odds(share), math.log(rates[i] * self.scale), *self._pareto[2:]])
+            for name, (i, share) in found.items()
         }
 
     def one_stream(self) -> dict[str, float]:
@@ -161,6 +154,12 @@ class Sizes(Mixture):
             notes.append(
                 "The unforeseeable sizes look exponential too, so only the ratio sigma/delta, "
                 "their mean, means anything."
+            )
+        nu, mu, delta, sigma = (parameters[name] for name in self.names)
+        if 0 < nu < 0.5 and 2 * mu < delta / sigma:
+            notes.append(
+                "The streams have swapped roles: the exponential holds the few larger claims, and "
+                "the Pareto the bulk. Another maximum with a heavier tail may fit about as well."
             )
         if (self.records.events > 1).any():
             notes.append("The claims of one risk, or of one total, were taken to share one rate.")

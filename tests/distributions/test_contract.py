@@ -1,6 +1,7 @@
 """What every distribution owes a PyMC user."""
 
 import pickle
+import warnings
 
 import cloudpickle
 import numpy as np
@@ -8,6 +9,7 @@ import pymc as pm
 import pytest
 from pymc.distributions.distribution import support_point
 from pymc.logprob.utils import ParameterValueError
+from pytensor.link.numba.dispatch.random import numba_core_rv_funcify
 
 from bayesprem import distributions as d
 from tests.distributions.evaluation import PLAIN, assert_shares, at, draws, evaluate, gradient
@@ -39,10 +41,30 @@ def test_every_exported_distribution_has_a_case():
     assert {case.__name__ for case in CASES} == set(d.__all__)
 
 
+@pytest.fixture(scope="module", params=[PLAIN, "NUMBA"], ids=["plain", "numba"])
+def samples(request):
+    variables = [case.dist(*parameters, size=100_000) for case, (parameters, *_) in CASES.items()]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", message=".*object mode")
+        drawn = pm.draw(variables, random_seed=1, mode=request.param)
+    return dict(zip(CASES, drawn, strict=True))
+
+
 @every
-def test_draws_follow_the_cdf(distribution):
+def test_compiled_draws_refuse_invalid_parameters(distribution):
+    parameters, _, refused = CASES[distribution]
+    draw = numba_core_rv_funcify(distribution.rv_op, None)[0].py_func
+    for i, wrong_values in enumerate(refused):
+        for wrong in wrong_values:
+            arguments = (*parameters[:i], wrong, *parameters[i + 1 :])
+            with pytest.raises(ValueError, match="it needs"):
+                draw(np.random.default_rng(1), *(np.array(x, float)[()] for x in arguments))
+
+
+@every
+def test_draws_follow_the_cdf(distribution, samples):
     parameters, values, _ = CASES[distribution]
-    below = draws(distribution, *parameters, size=100_000)[:, None] <= np.array(values)
+    below = samples[distribution][:, None] <= np.array(values)
     below = below if distribution in SCALAR else below.all(axis=-1)
     assert_shares(below, np.exp(at(pm.logcdf, distribution, values, *parameters)))
 

@@ -101,6 +101,13 @@ def test_a_narrow_historical_stream_is_found_far_from_the_typical_claim(ratio):
     assert found["log_likelihood"] >= near["log_likelihood"] - 1e-4
 
 
+def test_a_handful_of_outlying_risks_is_found():
+    truth = {"p": 0.9995, "alpha1": 1, "alpha2": 200, "beta": 9}
+    data = paper.simulated(truth, periods=30_000)
+    tariff = bp.calibrate(data, frequency.TwoStream, "em", starts=2)
+    assert tariff.diagnostics["log_likelihood"] >= paper.count_likelihood(data.counts, **truth)
+
+
 def test_a_table_gives_what_its_rows_give():
     data = paper.simulated(SMALL, periods=3000)
     table = pd.Series(data.counts).value_counts().to_dict()
@@ -186,6 +193,11 @@ class TestWhatIsReported:
             expected = paper.size_likelihood(self.clusters.amounts, **end[list(LIGHT)])
             assert end.log_likelihood == pytest.approx(expected)
         assert tariff.diagnostics["log_likelihood"] == pytest.approx(ends.log_likelihood.max())
+
+    def test_swapped_roles_are_pointed_out(self):
+        for start, swapped in zip(self.starts, (False, True), strict=True):
+            notes = bp.calibrate(self.clusters, severity.TwoStream, starts=start).notes
+            assert any("swapped roles" in note for note in notes) == swapped
 
     def test_an_unfinished_search_warns(self, monkeypatch):
         monkeypatch.setattr(climbing, "MOST_ITERATIONS", 1)
