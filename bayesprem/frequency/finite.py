@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesprem.loss.laws import CountLaw
+from bayesprem.loss.laws import CountLaw, log1p
 
 
 class FiniteLaw(CountLaw):
@@ -36,6 +36,9 @@ class FiniteLaw(CountLaw):
     def sf(self, k: Any) -> np.ndarray:
         return self._look_up(self._at_least, np.add(k, 1))
 
+    def cdf(self, k: Any) -> np.ndarray:
+        return self._look_up(np.cumsum(self.table, axis=0), np.minimum(k, len(self.table) - 1))
+
     @cached_property
     def _at_least(self) -> np.ndarray:
         return np.cumsum(self.table[::-1], axis=0)[::-1]
@@ -61,7 +64,7 @@ class FiniteLaw(CountLaw):
         series, z = np.zeros(()), 1 + u
         for tail in self._at_least[:0:-1]:
             series = series * z + tail
-        return special.log1p(u * series)
+        return log1p(u * series)
 
     def log_pgf_slope(self, u: Any) -> np.ndarray:
         return self._tilted(u)[1] / (1 + u)

@@ -13,7 +13,7 @@ from bayesprem.frequency.base import CountModel, poisson_draws
 from bayesprem.inference.beliefs import Belief, Values
 from bayesprem.inference.cells import Cells
 from bayesprem.inference.quadrature import update
-from bayesprem.loss.laws import CountLaw, CountTail, unbroadcast
+from bayesprem.loss.laws import CountLaw, CountTail, log1p, log_power, unbroadcast
 from bayesprem.model import POSITIVE, parameter
 from bayesprem.priors import Gamma, Parameter, order_at_zero, support_of
 
@@ -33,7 +33,12 @@ class NegativeBinomialLaw(CountLaw):
     def log_pmf(self, k: Any) -> np.ndarray:
         shape, odds = unbroadcast(self.shape), self._odds
         ways = -special.betaln(shape, k + 1) - np.log(shape + k)
-        return ways + special.xlogy(k, odds / (1 + odds)) - shape * np.log1p(odds)
+        if np.max(k, initial=0) > 1e6:
+            # There the gamma functions cancel, and Stirling's series does not.
+            x, d = k + 1.0, shape - 1
+            rise = (x - 0.5) * np.log1p(d / x) + d * (np.log(x + d) - 1 - 1 / (12 * x * (x + d)))
+            ways = np.where(k > np.maximum(shape, 1e6), rise - special.gammaln(shape), ways)
+        return ways + log_power(odds, k) - shape * np.log1p(odds)
 
     def sf(self, k: Any) -> np.ndarray:
         odds = self._odds
@@ -42,6 +47,16 @@ class NegativeBinomialLaw(CountLaw):
             return near_poisson
         return np.where(odds < 1, near_poisson, special.betaincc(self.shape, k + 1, 1 / (1 + odds)))
 
+    def cdf(self, k: Any) -> np.ndarray:
+        odds = self._odds
+        values = special.betainc(self.shape, k + 1, 1 / (1 + odds))
+        if odds.min(initial=1) > 1e-4:
+            return values
+        return np.where(odds > 1, values, special.betaincc(k + 1, self.shape, odds / (1 + odds)))
+
+    def thinned(self, share: Any) -> NegativeBinomialLaw:
+        return NegativeBinomialLaw(self.expected * share, self.shape)
+
     def mean(self) -> np.ndarray:
         return self.expected
 
@@ -49,7 +64,7 @@ class NegativeBinomialLaw(CountLaw):
         return self.expected * (1 + self._odds)
 
     def log_pgf(self, u: Any) -> np.ndarray:
-        return -self.shape * special.log1p(-self._odds * u)
+        return -self.shape * log1p(-self._odds * u)
 
     def log_pgf_slope(self, u: Any) -> np.ndarray:
         return self.expected / (1 - self._odds * u)

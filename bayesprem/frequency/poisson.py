@@ -29,10 +29,23 @@ class PoissonLaw(CountLaw):
     expected: np.ndarray
 
     def log_pmf(self, k: Any) -> np.ndarray:
-        return special.xlogy(k, self.expected) - self.expected - special.gammaln(k + 1)
+        logs = special.xlogy(k, self.expected) - self.expected - special.gammaln(k + 1)
+        if np.max(k, initial=0) <= 1e6:
+            return logs
+        # There those terms cancel, and Stirling's series does not.
+        n = np.maximum(k, 1e6)
+        gap = self.expected / n - 1
+        stirling = n * (special.log1p(gap) - gap) - np.log(math.tau * n) / 2 - 1 / (12 * n)
+        return np.where((k > 1e6) & (gap > -0.5), stirling, logs)
 
     def sf(self, k: Any) -> np.ndarray:
         return special.pdtrc(k, self.expected)
+
+    def cdf(self, k: Any) -> np.ndarray:
+        return special.pdtr(k, self.expected)
+
+    def thinned(self, share: Any) -> PoissonLaw:
+        return PoissonLaw(self.expected * share)
 
     def mean(self) -> np.ndarray:
         return self.expected

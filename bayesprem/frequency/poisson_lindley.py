@@ -11,7 +11,7 @@ from scipy import special
 from bayesprem.frequency.base import CountModel, poisson_draws
 from bayesprem.inference.beliefs import Values
 from bayesprem.inference.cells import Cells
-from bayesprem.loss.laws import CountLaw, CountTail
+from bayesprem.loss.laws import CountLaw, CountTail, log1p, log_power
 from bayesprem.model import UNIT, parameter
 from bayesprem.priors import Beta, Parameter, order_at_zero, support_of
 
@@ -33,12 +33,22 @@ class PoissonLindleyLaw(CountLaw):
 
     def log_pmf(self, k: Any) -> np.ndarray:
         odds = self._odds
-        geometric = special.xlogy(k, odds / (1 + odds)) - np.log1p(odds)
+        geometric = log_power(odds, k) - np.log1p(odds)
         return geometric + np.log(self.theta + (1 - self.theta) * (k + 1) / (1 + odds))
 
     def sf(self, k: Any) -> np.ndarray:
         odds = self._odds
-        return (odds / (1 + odds)) ** (k + 1) * (1 + (1 - self.theta) * (k + 1) / (1 + odds))
+        return np.exp(log_power(odds, k + 1)) * (1 + (1 - self.theta) * (k + 1) / (1 + odds))
+
+    def cdf(self, k: Any) -> np.ndarray:
+        values = 1 - self.sf(k)
+        if values.min(initial=1) > 1e-4:
+            return values
+        two = special.betainc(2, k + 1, 1 / (1 + self._odds))
+        return (1 - self.theta) * two - self.theta * np.expm1(log_power(self._odds, k + 1))
+
+    def thinned(self, share: Any) -> PoissonLindleyLaw:
+        return PoissonLindleyLaw(self.theta, self.exposure * share)
 
     def mean(self) -> np.ndarray:
         return self._odds * (2 - self.theta)
@@ -48,7 +58,7 @@ class PoissonLindleyLaw(CountLaw):
 
     def log_pgf(self, u: Any) -> np.ndarray:
         x = self._odds * u
-        return special.log1p(-self.theta * x) - 2 * special.log1p(-x)
+        return log1p(-self.theta * x) - 2 * log1p(-x)
 
     def log_pgf_slope(self, u: Any) -> np.ndarray:
         x = self._odds * u

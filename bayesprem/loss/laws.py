@@ -10,10 +10,11 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from bayesprem.errors import InfinitePremium
 
@@ -26,7 +27,9 @@ class Law:
             object.__setattr__(self, field.name, array)
 
     def __getitem__(self, index: Any) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
+        part = object.__new__(type(self))  # the fields are broadcast already
+        vars(part).update({f.name: np.asarray(getattr(self, f.name)[index]) for f in fields(self)})
+        return part
 
     @property
     def scenarios(self) -> tuple[int, ...]:
@@ -44,6 +47,10 @@ class CountLaw(Law, ABC):
     @abstractmethod
     def sf(self, k: Any) -> np.ndarray:
         """P(N > k) for whole k ≥ 0, accurate far into the tail."""
+
+    def cdf(self, k: Any) -> np.ndarray:
+        """P(N ≤ k). A law of many claims must do better, far into its lower tail."""
+        return 1 - self.sf(k)
 
     @abstractmethod
     def mean(self) -> np.ndarray: ...
@@ -69,6 +76,10 @@ class CountLaw(Law, ABC):
     def largest(self) -> float:
         """The most claims that any scenario allows."""
         return math.inf
+
+    def thinned(self, share: Any) -> CountLaw | None:
+        """The count of the claims that pass with this chance, if it has a law of the same kind."""
+        return None
 
     def panjer(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The a and b of p(k) = (a + b/k)·p(k − 1), if the law has them."""
@@ -97,6 +108,10 @@ class SizeLaw(Law, ABC):
     def excess_moment(self, above: Any, limit: Any, order: int) -> np.ndarray:
         """E[min(X − above, limit)^order | X > above] for order 1 or 2. The limit may be inf."""
 
+    def draw_tail(self, log_sf: np.ndarray, above: float, rng: np.random.Generator) -> np.ndarray:
+        """For each scenario, a size known to exceed ``above``, whose `log_sf` is given."""
+        return self.isf(log_sf - rng.standard_exponential(log_sf.shape))
+
     def excess_cumulant(self, above: float, h: float) -> tuple[np.ndarray, np.ndarray]:
         """log E[e^(hZ)] and its derivative in h, for Z = X − above given X > above."""
         raise InfinitePremium(f"{self.name()} claims have no exponential moment. Set a limit.")
@@ -109,6 +124,25 @@ class SizeLaw(Law, ABC):
         return type(self).__name__.removesuffix("Law")
 
 
+def log1p(z: Any) -> np.ndarray:
+    """For real or complex z. NumPy's loses the digits of a small complex z, and SciPy's is slow."""
+    if np.isrealobj(z) or np.size(z) < 256:
+        return special.log1p(z)
+    x, y, values = z.real, z.imag, np.empty(z.shape, dtype=complex)
+    with np.errstate(over="ignore"):
+        rise = x * (2 + x) + y * y
+    values.real, values.imag = np.log1p(np.maximum(rise, -0.5)) / 2, np.arctan2(y, 1 + x)
+    if (hard := (rise < -0.5) | (rise > 1e300)).any():
+        values[hard] = special.log1p(z[hard])
+    return values
+
+
+def log_power(odds: np.ndarray, k: Any) -> np.ndarray:
+    """k·log(odds/(1 + odds)), which keeps its digits however large both are."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return -special.xlog1py(k, 1 / odds)
+
+
 def unbroadcast(x: np.ndarray) -> np.ndarray:
     """A field without its repeats, so that a costly function of it alone is computed once."""
     return x[tuple(slice(None, None if stride else 1) for stride in x.strides)]
@@ -119,7 +153,7 @@ def average(law: Any, weights: np.ndarray, f: Callable[[Any], np.ndarray], size:
     rows = max(2**20 // max(size, 1), 1)
     total = np.zeros(size)
     for start in range(0, len(weights), rows):
-        total += weights[start : start + rows] @ f(law[start : start + rows, None])
+        total = total + weights[start : start + rows] @ f(law[start : start + rows, None])
     return total
 
 

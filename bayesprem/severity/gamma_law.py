@@ -66,6 +66,16 @@ class GammaLaw(PartialMoments):
     def isf(self, log_sf: Any) -> np.ndarray:
         return special.gammainccinv(self.shape, np.exp(log_sf)) / self.rate
 
+    def draw_tail(self, log_sf: np.ndarray, above: float, rng: np.random.Generator) -> np.ndarray:
+        # Inverting is so slow that it pays to draw from the whole law a few times first.
+        x = np.zeros(log_sf.shape)
+        for _ in range(12 if above else 1):
+            left = np.flatnonzero((x <= above) & (log_sf > -3))
+            x[left] = rng.gamma(self.shape[left]) / self.rate[left]
+        if above and len(left := np.flatnonzero(x <= above)):
+            x[left] = self[left].isf(log_sf[left] - rng.standard_exponential(len(left)))
+        return x
+
     def _biased(self, order: int) -> tuple[np.ndarray, GammaLaw]:
         log_moment = sum(np.log((self.shape + k) / self.rate) for k in range(order))
         return np.asarray(log_moment), GammaLaw(self.shape + order, self.rate)
