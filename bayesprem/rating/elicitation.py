@@ -48,13 +48,12 @@ def elicit(
             return families[prior](math.exp(log_spread), math.exp(log_pull))
 
         def gap(log_pull: float) -> float:
-            return math.log(PoissonLindley(theta=made(log_pull)).exact().bayes_premium() / mean)
+            return math.log(_mean_count(made(log_pull)) / mean)
 
         return made(_root(gap))
 
     def share(log_spread: float) -> float:
-        model = PoissonLindley(theta=with_mean(log_spread))
-        return math.exp(model.exact(Experience(counts=[0])).log_marginal_likelihood())
+        return _share_of_zeros(with_mean(log_spread))
 
     fewest, most = theta**2 * (2 - theta), share(0)
     if not max(fewest, share(-12)) < zeros <= most + 1e-9:
@@ -67,6 +66,23 @@ def elicit(
     if zeros >= most:
         return with_mean(0)
     return with_mean(optimize.brentq(lambda x: share(x) - zeros, -12, 0, xtol=1e-12))
+
+
+def _mean_count(prior: Prior) -> float:
+    # The search reaches Betas with all but no weight away from θ = 1, which defeat a quadrature.
+    if isinstance(prior, Beta):
+        return prior.beta * (2 / (prior.alpha - 1) - 1 / (prior.alpha + prior.beta))
+    return PoissonLindley(theta=prior).exact().bayes_premium()
+
+
+def _share_of_zeros(prior: Prior) -> float:
+    if isinstance(prior, Beta):
+        first, second, third = (
+            (prior.alpha + i) / (prior.alpha + prior.beta + i) for i in range(3)
+        )
+        return first * second * (2 - third)
+    posterior = PoissonLindley(theta=prior).exact(Experience(counts=[0]))
+    return math.exp(posterior.log_marginal_likelihood())
 
 
 def _root(falling: Callable[[float], float]) -> float:
