@@ -23,8 +23,13 @@ class Premium(float):
         return premium
 
     def _repr_pretty_(self, printer: object, cycle: bool) -> None:
-        error = f" ± {self.mcse:,.2g} (Monte Carlo error)" if self.mcse else ""
-        printer.text(f"{self:,.10g}{error}")  # type: ignore[attr-defined]
+        text = f"{self:,.10g}" if abs(self) < 1e9 else f"{self:,.0f}"
+        if 0 < self.mcse < math.inf:
+            # No more digits than the error leaves standing.
+            decimals = max(1 - math.floor(math.log10(self.mcse)), 0)
+            doubt = "" if self.reliable else ", itself unreliable"
+            text = f"{self:,.{decimals}f} ± {self.mcse:,.{decimals}f} (Monte Carlo error{doubt})"
+        printer.text(text)  # type: ignore[attr-defined]
 
 
 def or_infinite(what: str, compute: Callable[[], Premium]) -> Premium:
