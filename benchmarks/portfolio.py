@@ -30,7 +30,7 @@ for _ in range(repeats + 1):
     start = time.perf_counter()
     work()
     seconds.append(time.perf_counter() - start)
-print(json.dumps({{"seconds": seconds[1:]}}))
+print(json.dumps({{"first": seconds[0], "seconds": seconds[1:]}}))
 """
 IN_MEMORY = """
 import bayesprem as bp
@@ -41,6 +41,7 @@ def work():
 """
 FROM_PARQUET = """
 import bayesprem as bp
+bp.read, bp.calibrate
 def work():
     data = bp.read(path, counts="counts", exposure="exposure", risk="risk", period="period")
     return bp.calibrate(data).rate(data)
@@ -127,15 +128,20 @@ def beside_peers(folder: Path, policies: int, peers: str | None, repeats: int) -
 
 
 def scaling(folder: Path, policies: int, repeats: int) -> None:
+    """A first run is what a user waits for. A repeat of the small book reuses its memory."""
     print("From Parquet: reading, the prior, then each premium with its interval")
-    results = []
+    path, results = folder / "book.parquet", []
     for size in (policies, 10 * policies):
-        simulate(size).write_parquet(folder / "book.parquet")
-        results.append(run(python(sys.executable, FROM_PARQUET), folder / "book.parquet", repeats))
-        memory = f", {results[-1]['gigabytes']:.2f} GB" if "gigabytes" in results[-1] else ""
-        print(f"  {size:>10,} policies {results[-1]['seconds']:6.2f} s{memory}")
-    ratio = results[1]["seconds"] / results[0]["seconds"]
-    print(f"  Ten times the policies take {ratio:.1f} × the time (target: 12 ×, and 6 GB, at most)")
+        simulate(size).write_parquet(path)
+        runs = [run(python(sys.executable, FROM_PARQUET), path, 1) for _ in range(repeats)]
+        found = {name: statistics.median(r[name] for r in runs) for name in runs[0]}
+        memory = f", {found['gigabytes']:.2f} GB" if "gigabytes" in found else ""
+        times = f"{found['first']:6.2f} s, and {found['seconds']:.2f} s repeated"
+        print(f"  {size:>10,} policies {times}{memory}")
+        results.append(found)
+    first, again = (results[1][name] / results[0][name] for name in ("first", "seconds"))
+    print(f"  Ten times the policies take {first:.1f} × the time, and {again:.1f} × repeated")
+    print("  (target: at most 12 × and 6 GB)")
 
 
 def main() -> None:

@@ -74,8 +74,11 @@ class Learning:
             keywords["method"] = self.method.lower().replace("ü", "u")
         if self.method and keywords["method"] == "nuts":
             keywords.setdefault("seed", 1)
-        if data.counts is None and data.amounts is not None and self.sizes and not self.family:
-            keywords["family"] = keywords.pop("sizes")
+        # With amounts alone, the one family that was named is of sizes.
+        named = [name for name in (self.family, self.sizes) if name]
+        if data.counts is None and data.amounts is not None and len(named) == 1:
+            keywords["family"] = parse_class(named[0], "severity")
+            keywords.pop("sizes", None)
         return keywords
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -118,7 +119,7 @@ class Book:
             claims=none, exposure=none, sized=none, excess=none, threshold=threshold, periods=rows
         )
 
-    @property
+    @functools.cached_property
     def weights(self) -> np.ndarray:
         return np.ones(len(self)) if self.policies is None else self.policies
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import counted, listing, option
+from bayesprem.data.wording import listing, option
 from bayesprem.errors import InputError, choice
+from bayesprem.rating import remarks
 from bayesprem.rating.book import Book, checked, has_sizes, sizes_of
 from bayesprem.rating.factors import Relativities, scaled
 from bayesprem.rating.families import family_of
@@ -89,10 +88,17 @@ def calibrate(
             size_part = Part(size_family, size_family.fit(claims, method, **own))
         elif sized:
             size_part = Part(*fit_suited(claims, method, **_own(sized, method, options)))
+    if count_part and not (count_part.family.by_period or count_part.family.distribution_free):
+        count_part = _noted(count_part, remarks.on_counts(data))
     if size_part:
-        notes = (*size_part.fit.notes, *_size_notes(data, portfolio["sized_claims"], bool(counts)))
-        size_part = replace(size_part, fit=replace(size_part.fit, notes=notes))
+        size_part = _noted(
+            size_part, remarks.on_sizes(data, portfolio["sized_claims"], bool(counts))
+        )
     return Tariff(Pricer(count_part, size_part), factors, method, data.threshold, portfolio)
+
+
+def _noted(part: Part, notes: list[str]) -> Part:
+    return replace(part, fit=replace(part.fit, notes=(*part.fit.notes, *notes)))
 
 
 def _needs_sizes(data: Experience, counts: CountFamily | None) -> bool:
@@ -162,22 +168,3 @@ def _exposed(book: Book) -> Book:
             "Give at least the classes 0, 1 and '2+'."
         )
     return book
-
-
-def _size_notes(data: Experience, sized: int, with_counts: bool) -> list[str]:
-    notes = []
-    if data.amounts is not None and data.totals is not None:
-        notes.append("Sizes are learnt from the single amounts, not from the totals.")
-    if not with_counts:
-        return [*notes, "Sizes were calibrated alone: a premium is that of one claim."]
-    assert data.counts is not None
-    unknown = int(data.counts @ data._weights) - sized
-    if data.amount_rows is not None:
-        known = np.bincount(data.amount_rows[data.amount_rows >= 0], minlength=len(data))
-        unknown = int(np.maximum(data.counts - known, 0).sum())
-    if unknown > 0:
-        notes.append(
-            f"No amount is known for {counted(unknown, 'claim')}. They count as claims, and are "
-            "taken to cost like the others."
-        )
-    return notes

@@ -16,6 +16,7 @@ from bayesprem.rating.families.base import Fit
 NO_GAIN = 1e-6
 # Half the 5 % point of the likelihood-ratio test for a variance on its boundary.
 CLEAR_GAIN = 1.353
+_BLOCK = 2**17
 
 
 def binned(
@@ -27,12 +28,17 @@ def binned(
     and off by about width²/24 for the others met here. A likelihood then costs the same for a
     thousand risks as for ten million.
     """
-    codes = pd.factorize(np.floor(np.log(values) / width).astype(np.int64))[0]
-    pairs = []
-    for weight in weights:
-        total, moment = np.bincount(codes, weight), np.bincount(codes, weight * values)
-        pairs.append((total[total > 0], moment[total > 0] / total[total > 0]))
-    return pairs
+    keys, sums = [], []
+    # In blocks that stay in the cache, whose sums are then merged.
+    for start in range(0, max(len(values), 1), _BLOCK):
+        rows = slice(start, start + _BLOCK)
+        codes, distinct = pd.factorize(np.floor(np.log(values[rows]) / width).astype(np.int64))
+        keys.append(distinct)
+        sums.append([np.bincount(codes, w[rows] * x) for w in weights for x in (1, values[rows])])
+    codes = pd.factorize(np.concatenate(keys))[0]
+    merged = [np.bincount(codes, part) for part in np.concatenate(sums, axis=1)]
+    pairs = zip(merged[::2], merged[1::2], strict=True)
+    return [(total[total > 0], moment[total > 0] / total[total > 0]) for total, moment in pairs]
 
 
 def tallied(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -90,6 +96,16 @@ def same_maximum(method: str) -> tuple[str, ...]:
     return (direct,) if method == "em" else ()
 
 
+def variation() -> Any:
+    """In the current PyMC model: the relative spread between risks, with mean 1.
+
+    Near 0 it is flat in the variance. A prior that peaks there makes the intervals too narrow.
+    """
+    import pymc as pm
+
+    return pm.Gamma("variation", 2, 2)
+
+
 def sampled(model: Any, names: tuple[str, ...], options: dict[str, Any]) -> Fit:
     """Sample a PyMC model, and keep the figures by which its convergence is judged."""
     from bayesprem.inference import compat
@@ -97,7 +113,8 @@ def sampled(model: Any, names: tuple[str, ...], options: dict[str, Any]) -> Fit:
     from bayesprem.inference.sampling import sample_model
 
     # Small steps for the narrow neck that the posterior has where the risks hardly differ.
-    idata = sample_model(model, **{"target_accept": 0.9} | options)
+    options = {"target_accept": 0.9} | options
+    idata = sample_model(model, **options)
     stats = compat.arrays(idata, "sample_stats")
     table = compat.diagnose(compat.arrays(idata, "posterior"))
     faults = faults_of(table, stats)

@@ -25,7 +25,9 @@ class Grouping:
             self.labels = pd.RangeIndex(self._rows, name="risk")
             return
         keys = risk.codes if isinstance(risk, pd.Categorical) else risk
-        starts = np.append(0, np.flatnonzero(keys[1:] != keys[:-1]) + 1)
+        changes = np.ones(self._rows, dtype=bool)
+        np.not_equal(keys[1:], keys[:-1], out=changes[1:])
+        starts = np.flatnonzero(changes)
         heads = keys[starts]
         if (heads[1:] > heads[:-1]).all():
             self._starts = starts
@@ -36,7 +38,7 @@ class Grouping:
             self.codes, heads = codes, heads[first]
         if isinstance(risk, pd.Categorical):
             heads = risk.categories.take(heads)
-        self.labels = pd.Index(heads, name="risk")
+        self.labels = pd.Index(heads, name="risk", copy=False)
 
     def __len__(self) -> int:
         return len(self.labels)

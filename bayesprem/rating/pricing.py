@@ -76,7 +76,9 @@ class Pricer:
             rows = slice(start, start + batch)
             values, reason = self._batch(book[rows], t[rows], principle, p, sampled)
             for name, value in values.items():
-                columns.setdefault(name, np.empty(len(book)))[rows] = value
+                if not start:
+                    columns[name] = np.empty(len(book))
+                columns[name][rows] = value
         if codes is not None:
             columns = {name: values[codes] for name, values in columns.items()}
         report_infinite(columns["premium"], principle, reason)

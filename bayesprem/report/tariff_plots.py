@@ -8,27 +8,16 @@ import pandas as pd
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
 from bayesprem.report import formatting
+from bayesprem.report.canvas import axes, literal
 
 _MOST_RISKS, _MOST_LEVELS = 150, 40
-
-
-def _axes(height: float = 3.8) -> Any:
-    ax = plt.subplots(figsize=(7, height), layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _literal(text: object) -> str:
-    """Short, and safe from being read as mathematics."""
-    text = formatting.printable(str(text))
-    return (text if len(text) <= 30 else text[:29] + "…").replace("$", r"\$")
 
 
 def premiums(rated: pd.DataFrame, level: float, unit: str) -> Any:
     """Risks from the cheapest to the dearest, each with its interval."""
     ranked = rated[["premium", "lower", "upper"]].sort_values("premium")
     places = np.unique(np.linspace(0, len(ranked) - 1, _MOST_RISKS).round().astype(int))
-    shown, x, ax = ranked.iloc[places], (places + 0.5) / len(ranked), _axes()
+    shown, x, ax = ranked.iloc[places], (places + 0.5) / len(ranked), axes()
     interval = f"{formatting.percent(level)} interval"
     ax.vlines(x, shown["lower"], shown["upper"], color="C0", alpha=0.4, label=interval)
     ax.plot(x, shown["premium"], "o", markersize=3, color="C0", label="Premium")
@@ -48,18 +37,18 @@ def premiums(rated: pd.DataFrame, level: float, unit: str) -> Any:
 def relativities(table: pd.DataFrame, factor: str) -> Any:
     """One factor's levels; of very many, those with the most exposure."""
     shown = table[table.index.isin(table["exposure"].nlargest(_MOST_LEVELS).index)]
-    ax, y = _axes(1.2 + 0.22 * len(shown)), np.arange(len(shown))
+    ax, y = axes(height=1.2 + 0.22 * len(shown)), np.arange(len(shown))
     ax.barh(y, shown["relativity"] - 1, left=1, height=0.7)
     ax.axvline(1, color="black", linewidth=0.8)
     ax.use_sticky_edges = False
-    ax.set_yticks(y, [_literal(level) for level in shown.index])
-    ax.set(ylim=(len(shown) - 0.4, -0.6), ylabel=_literal(factor))
+    ax.set_yticks(y, [literal(level) for level in shown.index])
+    ax.set(ylim=(len(shown) - 0.4, -0.6), ylabel=literal(factor))
     ax.set_xlabel("Relativity (1 is the base rate)")
     return ax
 
 
 def bonus_malus(table: pd.DataFrame, collective: float, unit: str) -> Any:
-    ax = _axes()
+    ax = axes()
     colours = plt.get_cmap("viridis")(np.linspace(0, 0.85, table.shape[1]))
     every = -(-table.shape[1] // 10)
     for i, (claims, values) in reversed(list(enumerate(table.items()))):
@@ -68,14 +57,13 @@ def bonus_malus(table: pd.DataFrame, collective: float, unit: str) -> Any:
     ax.axhline(collective, color="grey", linestyle="--", linewidth=1, label="New risk")
     ax.set(xlabel="Years insured", ylabel=unit, ylim=(0, None))
     ax.xaxis.get_major_locator().set_params(integer=True)
-    ax.yaxis.set_major_formatter(formatting.tick)
     ax.legend(title="Claims so far", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return ax
 
 
 def backtest(scores: pd.DataFrame) -> Any:
     gains = scores["gain"].drop("flat")
-    ax = _axes(1.2 + 0.4 * len(gains))
+    ax = axes(height=1.2 + 0.4 * len(gains))
     colours = ["C0" if name == "tariff" else "silver" for name in gains.index]
     bars = ax.barh(list(gains.index), gains, color=colours, height=0.6)
     ax.bar_label(bars, [formatting.percent(gain) for gain in gains], padding=3)

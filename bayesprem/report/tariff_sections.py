@@ -64,6 +64,8 @@ def add_premiums(
     collective = tariff.collective_premium(principle)
     section.fact("collective", collective, "New risk, one unit at the base rate", money)
     section.fact("total", (rated["premium"] * weights).sum(), "All premiums together", money)
+    if rated.index.name == "row" and "policies" not in rated:
+        section.text("note", "No column of risks was named, so each row is priced as a risk.")
     formats: dict[str, Any] = dict.fromkeys(("premium", "lower", "upper", "severity"), money)
     formats |= dict.fromkeys(("credibility", "severity_credibility"), ".3f")
     headings = {name: name.replace("_", " ") for name in rated.columns}

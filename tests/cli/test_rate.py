@@ -108,6 +108,34 @@ def test_an_infinite_premium_is_shown_with_its_reason(run):
     assert "lets the size rate fall below" in result.err
 
 
+def test_a_claims_file_alone_rates_sizes(run):
+    amounts = FRAME.query("counts == 1")["totals"]
+    amounts.to_csv("claims.csv", index=False)
+    assert "claims file alone" in run("rate claims.csv --amounts totals").err
+    found = run("rate claims.csv --amounts totals --sizes exponential --json").json
+    assert found["premiums"]["collective"] == pytest.approx(amounts.mean())
+
+
+def test_two_streams_with_a_test_of_their_fit(run):
+    rng = np.random.default_rng(0)
+    rates = rng.gamma(np.where(rng.random(200) < 0.6, 100, 160), 10)
+    pd.DataFrame({"n": rng.poisson(rates)}).to_csv("n.csv", index=False)
+    line = "rate n.csv --counts n --family two-stream"
+    found = run(
+        f"{line} --method moments --goodness-of-fit --bonus-malus --table-exposure 0.001 --json"
+    ).json
+    assert [row["parameter"] for row in found["tariff"]["parameters"]] == [
+        "p",
+        "alpha1",
+        "alpha2",
+        "beta",
+    ]
+    assert len(found["goodness_of_fit"]["tests"]) == 3
+    assert found["bonus_malus"]["premiums"][4]["average"] == pytest.approx(
+        found["bonus_malus"]["collective"]
+    )
+
+
 def test_a_bundled_table_for_people(run):
     result = run("rate german_motor --bonus-malus")
     assert result.status == 0

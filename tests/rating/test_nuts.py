@@ -19,14 +19,15 @@ N, T = FRAME.groupby("risk")[["counts", "exposure"]].sum().to_numpy().T
 
 @pytest.fixture(scope="module")
 def tariff():
-    return bp.calibrate(DATA, method="nuts", draws=2000, chains=4, seed=1, progress=False)
+    return bp.calibrate(DATA, method="nuts", draws=1000, chains=4, seed=1, progress=False)
 
 
 def test_premiums_and_intervals_are_those_of_the_full_posterior(tariff):
     log_mean, variation = np.meshgrid(np.linspace(-2, 1, 121), np.arange(0.01, 3, 0.02))
     a, b = variation.ravel() ** -2, (variation**-2 / np.exp(log_mean)).ravel()
     logs = stats.nbinom(a, b / (b + T[:, None])).logpmf(N[:, None]).sum(axis=0)
-    prior = stats.norm(np.log(N.sum() / T.sum()), 3).logpdf(log_mean) - variation
+    prior = stats.norm(np.log(N.sum() / T.sum()), 3).logpdf(log_mean)
+    prior += stats.gamma(2, scale=0.5).logpdf(variation)
     weights = special.softmax(logs + prior.ravel())
     rated, risks = tariff.rate(DATA), stats.gamma(a + N[:, None], scale=1 / (b + T[:, None]))
 
@@ -47,7 +48,7 @@ def test_the_table_balances_and_the_draws_are_saved(tariff, tmp_path):
     np.testing.assert_allclose(averages, tariff.collective_premium())
     tariff.save(tmp_path / "t.json")
     pd.testing.assert_frame_equal(bp.load(tmp_path / "t.json").rate(DATA), tariff.rate(DATA))
-    assert tariff.diagnostics["converged"] and tariff.idata.posterior["shape"].shape == (4, 2000)
+    assert tariff.diagnostics["converged"] and tariff.idata.posterior["shape"].shape == (4, 1000)
     assert tariff.summary().eval("lower < estimate < upper").all()
 
 

@@ -132,6 +132,12 @@ class CountFamily(Family):
 
     def observed(self, data: Experience) -> np.ndarray:
         """The column that is rated."""
+        if data.counts is None and data.amounts is not None:
+            raise InputError(
+                f"{self.serves} needs claim counts, and a claims file alone has none. Name the "
+                "policy file too, or the periods observed; to rate sizes alone, choose a family "
+                "of sizes."
+            )
         if data.counts is None:
             raise InputError(
                 f"{self.serves} needs each row's number of claims: give {option('counts')}. "

@@ -149,7 +149,7 @@ def _moments(sizes: Sizes, known_shape: float | None) -> tuple[float, float]:
     products = (np.bincount(sizes.risk, apart) ** 2 - np.bincount(sizes.risk, apart**2))[
         records > 1
     ]
-    weights = records[records > 1] - 1
+    weights = records[records > 1] - 1.0
     estimates, weights = products / pairs, weights / max(int(weights.sum()), 1)
     between = weights @ estimates
     # Two large claims on one policy must not give every claim credibility.
@@ -214,7 +214,7 @@ class _Likelihood:
         return spread, self._profile(spread)[1]
 
     def graph(self) -> Any:
-        """The mean size is lognormal about the observed one, and √spread is exponential."""
+        """The mean size is lognormal about the observed one, and the variation is √spread."""
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -222,7 +222,7 @@ class _Likelihood:
         with pm.Model() as model:
             mean = pm.LogNormal("mean", math.log(observed), 2, initval=observed)
             # The floor keeps the difference of two log-gammas clear of rounding.
-            shape = pm.Deterministic("shape", 1 + 1 / (pm.Exponential("variation", 1) ** 2 + 1e-6))
+            shape = pm.Deterministic("shape", 1 + 1 / (estimation.variation() ** 2 + 1e-6))
             k = self.known_shape or pm.LogNormal("claim_shape", 0, 1.5, initval=1)
             rate = pm.Deterministic("rate", mean * (shape - 1) / k)
             value = pt.sum(self.risks * (pt.gammaln(shape + k * self.counts) - pt.gammaln(shape)))

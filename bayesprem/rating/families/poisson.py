@@ -87,7 +87,7 @@ class _Likelihood:
             self.open = [*zip(top.weights, top.claims.astype(int), top.exposure, strict=True)]
             book = book[~book.is_open]
         w, n, t = book.weights, book.claims, book.exposure
-        claims = w * n
+        claims = n if book.policies is None else w * n
         self.claims = claims.sum()
         # Large counts measure a risk's exposure finely, so their bins must be finer too.
         width /= math.sqrt(max(claims @ n / max(self.claims, 1), 1))
@@ -139,14 +139,14 @@ class _Likelihood:
         return self._mean(dispersion), dispersion
 
     def graph(self) -> Any:
-        """The mean is lognormal about the pooled rate; the rates' sd/mean is exponential."""
+        """The mean is lognormal about the pooled rate; the variation is the rates' sd/mean."""
         import pymc as pm
         import pytensor.tensor as pt
 
         (risks, t), (claims, u) = self.by_risk, self.by_claim
         with pm.Model() as model:
             mean = pm.LogNormal("mean", math.log(self.pooled), 3, initval=self.pooled)
-            shape = pm.Deterministic("shape", pm.Exponential("variation", 1) ** -2)
+            shape = pm.Deterministic("shape", estimation.variation() ** -2)
             rate = pm.Deterministic("rate", shape / mean)
             value = self.claims * pt.log(mean) + pt.sum(self.beyond * pt.log1p(self.steps / shape))
             value -= shape * pt.sum(risks * pt.log1p(t / rate)) + pt.sum(
@@ -161,7 +161,8 @@ class _Likelihood:
                 k = np.arange(1, 10 * least + 400)
                 steps = pt.log((shape + k - 1) * exposure / (k * (rate + exposure)))
                 if least:
-                    tail = pt.logsumexp(pt.cumsum(steps)[least - 1 :])
+                    logs = pt.cumsum(steps)[least - 1 :]
+                    tail = logs.max() + pt.log(pt.exp(logs - logs.max()).sum())
                     value += weight * (tail - shape * pt.log1p(exposure / rate))
             pm.Potential("claims", value)
         return model

@@ -57,7 +57,7 @@ class _Beta:
         import pytensor.tensor as pt
 
         middle, v = pm.Normal("middle", centre, 2), centre + _OFFSETS
-        variance = pm.Exponential("variation", 1) ** 2 + 1e-4
+        variance = estimation.variation() ** 2 + 1e-4
         alpha = pm.Deterministic("alpha", (1 + pt.exp(-middle)) / variance)
         beta = pm.Deterministic("beta", (1 + pt.exp(middle)) / variance)
         logs = np.log(np.diff(_EDGES)) - alpha * np.logaddexp(0, v) - beta * np.logaddexp(0, -v)
@@ -110,7 +110,7 @@ class _STSP:
         pm.Deterministic("mode", pt.sigmoid(-kink))
         # At this power the sd of v is about the variation.
         typical = 1 + math.exp(abs(centre))
-        power = pm.Deterministic("power", 1 + typical / (pm.Exponential("variation", 1) + 0.01))
+        power = pm.Deterministic("power", 1 + typical / (estimation.variation() + 0.01))
         return self._cells(pt, kink, power, centre)
 
 

@@ -88,6 +88,12 @@ def test_no_overdispersion_gives_no_credibility(method, counts):
     assert "no overdispersion" in repr(tariff)
 
 
+def test_rates_that_change_between_periods_are_remarked_on():
+    assert not bp.calibrate(experience(simulate(mean=5))).notes
+    changing = experience(simulate(mean=5, years=1, risks=1200)).replace(risk=np.arange(1200) // 3)
+    assert "vary between periods" in repr(bp.calibrate(changing))
+
+
 def test_intervals_cover_the_true_rate():
     frame = simulate(risks=40_000, regions=True)
     data = experience(frame, "region")
