@@ -23,6 +23,11 @@ def of_counts(nodes: Scenarios, kind: str, k: np.ndarray) -> np.ndarray:
     weights = mixing.count_weights(nodes)
     if kind == "pmf":
         return nodes.counts.average_pmf(k, weights)
+    if math.isfinite(largest := nodes.counts.largest()):
+        # One average table, where a table for each scenario could take gigabytes.
+        pmf = nodes.counts.average_pmf(np.arange(int(largest) + 2), weights)
+        sums = np.cumsum(pmf) if kind == "cdf" else np.cumsum(pmf[:0:-1])[::-1]
+        return sums[np.minimum(k, largest).astype(int)]
     return average(nodes.counts, weights, lambda law: getattr(law, kind)(k), len(k))
 
 
@@ -35,7 +40,9 @@ class Exponentials:
             # Above a deductible a claim is exponential again, so it only thins the count.
             nodes = mixing.paired(nodes)
             assert nodes.payments is not None
-            nodes = replace(nodes, counts=nodes.counts.thinned(nodes.payments.sf(0.0)))
+            thinned = nodes.counts.thinned(nodes.payments.sf(0.0))
+            assert thinned is not None
+            nodes = replace(nodes, counts=thinned)
         assert nodes.payments is not None
         self._nodes, self._rates = nodes, np.asarray(nodes.payments.law.exponential_rate())
         self._tables: dict[str, np.ndarray] = {}
@@ -102,20 +109,18 @@ def is_exponential(nodes: Scenarios) -> bool:
     payments = nodes.payments
     if payments is None or payments.certain or math.isfinite(payments.limit):
         return False
-    if payments.deductible > payments.threshold and not hasattr(nodes.counts, "thinned"):
-        return False
-    return payments.law.exponential_rate() is not None and math.isinf(nodes.counts.largest())
+    return payments.law.exponential_rate() is not None and bool(nodes.counts.thinned(1))
 
 
 def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
     """An exact posterior's probabilities. A count's are refined point by point, while cheap."""
-    nodes = mixing.full_or_finer(risk, at)
+    # A posterior with only one rule has none to compare it with, and may have millions of nodes.
+    has_one_rule = risk.belief.thinned(0) is risk.belief
+    nodes = at(0) if has_one_rule else mixing.full_or_finer(risk, at)
     exponentials = Exponentials(nodes) if nodes.payments else None
-    first = mixing.settled_level(at) + 1
+    first = 0 if has_one_rule else mixing.settled_level(at) + 1
 
     def formula(kind: str, x: np.ndarray) -> np.ndarray:
-        if kind == "cdf":
-            return 1 - formula("sf", x)
         if exponentials:
             return exponentials(kind, x)[None]
         values, left, level = of_counts(nodes, kind, x), np.arange(len(x)), first
@@ -139,8 +144,6 @@ def outcome(risk: Risk, at: Levels) -> Outcome:
     if risk.belief.chains:
 
         def formula(kind: str, k: np.ndarray) -> np.ndarray:
-            if kind == "cdf":
-                return 1 - formula("sf", k)
             sums = [of_counts(mixing.pick(nodes, run), kind, k) for run in runs]
             return leaving_out(np.array(sums), runs.shares)
 

@@ -7,7 +7,6 @@ Exceedance probabilities are transformed, not masses: their generating function 
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -19,6 +18,7 @@ from bayesprem.loss.risk import Scenarios
 
 NEGLIGIBLE = -42.0  # the log of a generating function that adds nothing
 _EPS = 2.0**-52
+_STRANDS = 16
 _DROPS = 2.0 ** -np.arange(0.125, 40, 0.25)
 
 
@@ -38,69 +38,81 @@ class Circle:
     """
 
     def __init__(self, size: int, tilt: float) -> None:
-        self.size, self._rate = size, tilt / size
-        self._powers = np.zeros((0, 0))
+        self.size, self.points, self.tilt = size, size // 2 + 1, tilt
+        self._less_one = np.zeros(0, dtype=complex)
 
-    @cached_property
-    def less_one(self) -> np.ndarray:
-        """z − 1, to full precision near 1."""
-        half = np.arange(self.size // 2 + 1) * (math.pi / self.size)
-        sine, radius = np.sin(half), math.exp(-self._rate)
-        values = np.empty(len(half), dtype=complex)
-        values.real = math.expm1(-self._rate) - 2 * radius * sine**2
-        values.imag = -2 * radius * sine * sine[::-1]
-        return values
+    def less_one(self, points: int) -> np.ndarray:
+        """z − 1 at the first points, to full precision near 1."""
+        if points > len(self._less_one):
+            turns = np.arange(points) * (-2j * math.pi / self.size)
+            self._less_one = expm1(turns - self.tilt / self.size)
+        return self._less_one[:points]
 
     def damping(self, length: int) -> np.ndarray:
-        return np.exp(-self._rate * np.arange(length))
+        return np.exp(-self.tilt / self.size * np.arange(length))
 
-    def transform(self, terms: np.ndarray) -> np.ndarray:
-        """Σ terms[j]·z^j at every point, for each row."""
-        return fft.rfft(terms * self.damping(terms.shape[-1]), self.size)
-
-    def first(self, terms: np.ndarray, points: int) -> np.ndarray:
-        """The same at the first few points only, as a product of matrices."""
+    def transform(self, terms: np.ndarray, points: int) -> np.ndarray:
+        """Σ terms[j]·z^j at the first points, for each row."""
         length = terms.shape[-1]
-        if len(self._powers) != length or self._powers.shape[1] < 2 * points:
-            turns = np.outer(np.arange(length), np.arange(points + points // 4)) % self.size
-            powers = np.exp(turns * (-2j * math.pi / self.size)) * self.damping(length)[:, None]
-            self._powers = powers.view(float)
-        return (terms @ self._powers[:, : 2 * points]).view(complex)
+        damped = terms * self.damping(length)
+        if 6 * (length + points) > self.size:
+            return fft.rfft(damped, self.size)[..., :points]
+        # Bluestein's convolution, whose cost does not grow with the size of the grid.
+        j, size = np.arange(max(length, points)), fft.next_fast_len(length + points)
+        chirp = np.exp((j * j % (2 * self.size)) * (-1j * math.pi / self.size))
+        kernel = np.zeros(size, dtype=complex)
+        kernel[:points], kernel[size - length + 1 :] = chirp[:points], chirp[length - 1 : 0 : -1]
+        spectrum = fft.fft(damped * chirp[:length], size) * fft.fft(kernel.conj())
+        return fft.ifft(spectrum, overwrite_x=True)[..., :points] * chirp[:points]
+
+    def invert(self, values: np.ndarray, out: np.ndarray) -> None:
+        """The first terms, from their transform at the first points. It is 0 at the others."""
+        # With few points, every 16th term comes from a transform short enough for the cache.
+        strands = _STRANDS if 4 * _STRANDS * len(values) <= self.size else 1
+        if strands > 1:
+            logs = (2j * math.pi * np.arange(len(values)) + self.tilt) / self.size
+            values = values / strands * np.exp(np.outer(np.arange(strands), logs))
+        terms = fft.irfft(np.atleast_2d(values), self.size // strands)
+        out = out.reshape(-1, strands)
+        undo = np.exp(self.tilt * strands / self.size * np.arange(len(out)))
+        np.multiply(terms[:, : len(out)].T, undo[:, None], out=out)
 
 
 class _MixedCounts:
-    """E[(1 + u)^N] − 1 for many count laws at once: by their average's series, where it is short."""
+    """E[(1 + u)^N] − 1 for many count laws at once, by their average's series where it is short."""
 
     def __init__(self, counts: CountLaw, weights: np.ndarray) -> None:
-        self._counts, self._weights, self._sf = counts, weights, np.zeros(0)
+        self._counts, self._weights = counts, weights
+        self._thins = counts.thinned(1) is not None
+        self._tables: dict[float, np.ndarray] = {}
 
-    def _series(self, terms: int) -> np.ndarray:
-        """P(N > k) for the first k."""
-        if terms > len(self._sf):
-            last = self._weights @ self._counts.sf(terms - 1)
-            pmf = self._counts.average_pmf(np.arange(1, terms), self._weights)
-            self._sf = np.cumsum(np.r_[last, pmf[::-1]])[::-1]
-        return self._sf[:terms]
+    def _series(self, share: float, terms: int) -> np.ndarray:
+        """P(N > k) for the first k, of the claims that pass with that chance."""
+        if terms > len(self._tables.get(share, ())):
+            counts = self._counts.thinned(share) or self._counts
+            pmf = counts.average_pmf(np.arange(1, terms), self._weights)
+            last = self._weights @ counts.sf(terms - 1)
+            self._tables[share] = np.cumsum(np.r_[last, pmf[::-1]])[::-1]
+        return self._tables[share][:terms]
 
-    def gain(self, u: np.ndarray) -> np.ndarray:
-        values, left = np.empty_like(u), np.arange(len(u))
-        radius, terms = np.abs(1 + u), 4
-        while len(left) and terms <= 32 * len(self._weights):
-            sf = self._series(terms + 1)
+    def gain(self, u: np.ndarray, paid: float) -> np.ndarray:
+        """At most a share ``paid`` of the claims cost anything. Without the rest it is shorter."""
+        share = 2.0 ** math.ceil(math.log2(max(paid, 1e-200))) if self._thins else 1.0
+        values, left, terms = np.empty_like(u), np.arange(len(u)), 4
+        radius = np.abs(1 + u / share)
+        while len(left) and terms <= min(16 * len(self._weights), 8192):
+            sf = self._series(share, terms + 1)
             # Either factor of the first term left out can make the rest negligible.
-            enough = radius[left] <= (1e-17 * sf[0] / max(sf[-1], 1e-300)) ** (1 / terms)
-            done, left = left[enough], left[~enough]
-            z, total = 1 + u[done], np.zeros(len(done), dtype=complex)
+            enough = radius[left] <= (1e-16 * sf[0] / max(sf[-1], 1e-300)) ** (1 / terms)
+            done, left = left[enough | (sf[-1] == 0)], left[~enough & (sf[-1] > 0)]
+            z, total = 1 + u[done] / share, np.zeros(len(done), dtype=complex)
             for coefficient in sf[-2::-1] if len(done) else ():
                 total *= z
                 total += coefficient
-            values[done], terms = u[done] * total, 2 * terms
-        rest = u[left]
-        if len(rest):
-            rows = max(2**17 // len(rest), 1)
-            values[left] = sum(
-                self._weights[i : i + rows] @ expm1(self._counts[i : i + rows, None].log_pgf(rest))
-                for i in range(0, len(self._weights), rows)
+            values[done], terms = u[done] / share * total, 2 * terms
+        if len(rest := u[left]):
+            values[left] = average(
+                self._counts, self._weights, lambda law: expm1(law.log_pgf(rest)), len(rest)
             )
         return values
 
@@ -121,13 +133,23 @@ def _pgf_at_drops(counts: CountLaw) -> np.ndarray:
 
 def _live_points(circle: Circle, sf: np.ndarray, radius: float) -> int:
     """How many of the first points can have |pgf of a claim| ≥ radius, in any of these rows."""
-    shared = np.maximum(-np.diff(sf, prepend=1, append=0), 0).min(axis=0)[: circle.size]
-    bound = np.abs(circle.transform(shared)) + 1 - shared.sum()
-    return int(np.flatnonzero(bound >= radius).max(initial=0)) + 1
+    if radius < 0.5:
+        return circle.points
+    shared = np.maximum(-np.diff(sf, prepend=1, append=0), 0).min(axis=0)
+    damped = shared * circle.damping(len(shared))
+    # A shorter transform will do: between its points the pgf moves no faster than the mean.
+    mean = damped @ np.arange(len(damped))
+    size = 2 * fft.next_fast_len(int(max(len(damped), 4 * mean / (1 - radius))) // 2 + 1, True)
+    if 2 * size > circle.size and len(sf) < 4:
+        return circle.points
+    size, slack = (size, math.pi * mean / size) if size < circle.size else (circle.size, 0.0)
+    bound = np.abs(fft.rfft(damped[:size], size)) + damped[size:].sum() + slack + 1 - shared.sum()
+    last = np.flatnonzero(bound >= radius).max(initial=0)
+    return min(math.ceil((last + 1) * circle.size / size), circle.points)
 
 
 class _Mixer:
-    """Adds up E[z^S] − 1 over scenarios."""
+    """Mixes the exceedance curves of the scenarios, a block at a time."""
 
     def __init__(self, claims: Claims, circle: Circle) -> None:
         self._claims, self._circle, nodes = claims, circle, claims.nodes
@@ -136,8 +158,8 @@ class _Mixer:
             self._mixed = _MixedCounts(nodes.counts, nodes.count_weights)
             self._radius = _radii(nodes)
 
-    def _gain(self, nodes: Scenarios, u: np.ndarray, radii: np.ndarray) -> np.ndarray:
-        """For the rows of u = pgf of a claim − 1, weighted and summed."""
+    def _gain(self, nodes: Scenarios, u: np.ndarray, radii: np.ndarray, paid: float) -> np.ndarray:
+        """E[z^S] − 1 from the rows of u = pgf of a claim − 1, weighted and summed."""
         if radii.max() <= 0 and self._mixed is None:
             return nodes.weights @ expm1(nodes.counts[:, None].log_pgf(u))
         live = (1 + u.real) ** 2 + u.imag**2 >= np.maximum(radii, 0)[:, None] ** 2
@@ -146,55 +168,49 @@ class _Mixer:
             rows = np.repeat(np.arange(len(u)), live.sum(axis=1)) if len(u) > 1 else 0
             gains[live] = expm1(nodes.counts[rows].log_pgf(u[live]))
         else:
-            gains[live] = self._mixed.gain(u[live])
+            gains[live] = self._mixed.gain(u[live], paid)
         return nodes.weights @ gains
 
-    def block(self, run: slice) -> tuple[np.ndarray, float]:
-        """The block's part of E[z^S] − 1 at every point, and of P(S > 0)."""
-        circle, less_one = self._circle, self._circle.less_one
-        total, positive = np.zeros(len(less_one), dtype=complex), 0.0
+    def block(self, run: slice, sf_out: np.ndarray) -> float:
+        """Write the block's part of P(S > point), and return its part of P(S > 0)."""
+        circle, positive, ones, reached = self._circle, 0.0, 0.0, 0
+        total = np.zeros(circle.points, dtype=complex)
         for nodes, sf in self._claims.chunks(run, 256):
             radii = _radii(nodes) if self._mixed is None else np.repeat(self._radius, len(sf))
-            positive -= self._gain(nodes, -sf[:, :1] + 0j, radii)[0].real
-            points = len(less_one)
-            if len(sf) > 3 and radii.min() > 0:
-                points = _live_points(circle, sf, radii.min())
-            # With many claims all but the first few points are dead, and need no transform.
-            few = 4 * points < len(less_one) and points * sf.shape[1] < min(40 * circle.size, 2**22)
-            size = max(2**16 // (points if few else len(less_one)), 1)
+            paid = float(sf[:, 0].max())
+            positive -= self._gain(nodes, -sf[:, :1] + 0j, radii, paid)[0].real
+            points = _live_points(circle, sf, radii.min())
+            size, reached = max(2**16 // (points + sf.shape[1]), 1), max(reached, points)
             for start in range(0, len(sf), size):
                 rows = slice(start, start + size)
-                u = (
-                    circle.first(sf[rows], points)
-                    if few
-                    else circle.transform(sf[rows])[:, :points]
-                )
-                u *= less_one[:points]
-                total[:points] += self._gain(pick(nodes, rows), u, radii[rows])
-            total[points:] -= nodes.weights.sum()
-        return total, positive
+                u = circle.transform(sf[rows], points) * circle.less_one(points)
+                total[:points] += self._gain(pick(nodes, rows), u, radii[rows], paid)
+            if points < circle.points:
+                # With many claims the pgf is 0 at the other points. Leave its −1 out at all.
+                total[:points] += nodes.weights.sum()
+                ones += nodes.weights.sum()
+        circle.invert(total[:reached] / circle.less_one(reached), sf_out)
+        sf_out -= ones / math.expm1(-circle.tilt)
+        return positive
 
 
 def compound(claims: Claims) -> Compounded:
     """P(S > point) on the grid. It is padded and tilted only if something would wrap around."""
     size, outside = claims.grid.size, claims.grid.outside
+    room = np.empty((len(claims.runs), size + -size % _STRANDS))
+    sums = room[:, :size]
     for attempt in range(3):
         padding, tilt = (1, 1.0) if outside < 1e-14 else (2, math.log(outside / _EPS) / 3)
-        length = 2 * fft.next_fast_len(math.ceil(padding * size / 2), real=True)
-        circle = Circle(length, tilt * length / size)
-        mixer, undo = _Mixer(claims, circle), 1 / circle.damping(size)
-        sums, positive = np.empty((len(claims.runs), size)), 0.0
-        for block, run in enumerate(claims.runs):
-            gain, part = mixer.block(run)
-            gain /= circle.less_one
-            np.multiply(fft.irfft(gain, length)[:size], undo, out=sums[block])
-            positive += part
+        length = 2 * _STRANDS * fft.next_fast_len(math.ceil(padding * size / 2 / _STRANDS), True)
+        mixer = _Mixer(claims, Circle(length, tilt * length / size))
+        positive = sum(mixer.block(run, row) for run, row in zip(claims.runs, room, strict=True))
         # P(S > 0) is known outright, so its excess is exactly what has wrapped around.
-        sf = sums.sum(axis=0)
-        wrapped = abs(sf[0] - positive)
-        if attempt == 2 or wrapped <= max(1e-13 * positive, 1e-6 * sf[-1]):
+        wrapped, end = abs(sums[:, 0].sum() - positive), sums[:, -1].sum()
+        if attempt == 2 or wrapped <= max(1e-13 * positive, 1e-6 * end):
             break
-        outside = min(max(1e3 * sf[-1] / positive, 1e3 * outside, 1e-9), 1.0)
+        outside = min(max(1e3 * end / positive, 1e3 * outside, 1e-9), 1.0)
     # Rounding shows where the curve rises, which it cannot do.
-    rise = ((sf - np.minimum.accumulate(sf)) / undo).max()
-    return Compounded(sums, max(rise, _EPS * positive) * undo + wrapped, wrapped)
+    some = np.arange(0, size, size // 4096 + 1)
+    sf = sums[:, some].sum(axis=0)
+    rise = (np.maximum(sf - np.minimum.accumulate(sf), -sf) * np.exp(-tilt * some / size)).max()
+    return Compounded(sums, max(rise, wrapped / 4, _EPS * positive), tilt, wrapped)

@@ -42,7 +42,7 @@ class Pilot:
         typical = claims * first + second / np.maximum(first, 1e-300)
         rows, shares = strata(typical, nodes.weights)
         self.nodes = pick(nodes, rows, shares)
-        self._size = 4096 if len(rows) == 1 else 1024
+        self._size = 2048 if len(rows) == 1 else 1024
         span = 4 * float(np.quantile(typical[rows], 0.5, weights=shares, method="inverted_cdf"))
         self._x, self._sf = self._curve(span or 1.0)
         # On a coarse grid small claims fall to 0, so the chance of a loss is taken without one.
@@ -63,7 +63,8 @@ class Pilot:
         grid = Grid(span / self._size, self._size, outside=1e-7)
         result = fft.compound(Claims(self.nodes, Runs(self.nodes.weights, False), grid))
         sf = np.minimum.accumulate(result.sums[0])
-        return grid.step * np.arange(1, self._size + 1), np.where(sf > 3 * result.noise, sf, 0)
+        noise = result.noise * np.exp(np.linspace(0, result.tilt, self._size))
+        return grid.step * np.arange(1, self._size + 1), np.where(sf > 3 * noise, sf, 0)
 
     def point(self, sf: float, most: float = math.inf) -> float:
         """The loss that is exceeded with this chance, or ``most`` if that is less."""
@@ -93,7 +94,8 @@ class Pilot:
 
 def _affordable(nodes: Scenarios) -> int:
     """The points that a grid may have without a reason."""
-    return int(np.clip(2 ** round(math.log2(2**23 / len(nodes.weights))), 2**12, 2**17))
+    scenarios = len(nodes.weights) * (1 if nodes.count_weights is None else 2)
+    return int(np.clip(2 ** round(math.log2(2**23 / scenarios)), 2**12, 2**17))
 
 
 def given(nodes: Scenarios, step: float, discretization: str, recursive: bool) -> Grid:

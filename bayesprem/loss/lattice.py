@@ -33,10 +33,11 @@ class Grid:
 
 @dataclass
 class Compounded:
-    """Each block's part of P(S > point), and how far that can be trusted at each point."""
+    """Each block's part of P(S > point). Its rounding grows along the grid by e^tilt."""
 
     sums: np.ndarray
-    noise: np.ndarray | float
+    noise: float
+    tilt: float = 0.0
     wrapped: float = 0.0
 
 

@@ -17,7 +17,7 @@ from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
 
 _MOST_NODES = 40_000
-_TOLERANCE = 3e-5  # in the probabilities of the sketch below
+_FEW_NODES = 1_000  # rules up to this size are refined further, which costs little
 
 
 def count_weights(nodes: Scenarios) -> np.ndarray:
@@ -129,7 +129,8 @@ def settled_level(
     coarse, level = sketch(at(0)), 0
     while len(coarse[0]) > 1:
         fine = sketch(at(level + 1))
-        if len(fine[0]) == len(coarse[0]) or (misfit := _misfit(coarse, fine)) < _TOLERANCE:
+        tolerance = 1e-6 if len(fine[0]) <= _FEW_NODES else 1e-4
+        if len(fine[0]) == len(coarse[0]) or (misfit := _misfit(coarse, fine)) < tolerance:
             break
         coarse, level = fine, level + 1
         if len(fine[0]) > _MOST_NODES / 4 or level == 8:
@@ -187,8 +188,8 @@ def fewer_counts(counts: CountLaw, weights: np.ndarray) -> tuple[CountLaw, np.nd
 
 def scenarios(risk: Risk, at: Callable[[int], Scenarios]) -> Scenarios:
     """All the draws, or a quadrature rule as fine as the loss's distribution needs."""
-    if risk.belief.chains:
-        return at(0)
+    if risk.belief.chains or len(at(0).weights) == len(count_weights(at(0))) == 1:
+        return replace(at(0), count_weights=None)
     nodes = at(settled_level(at))
     if nodes.count_weights is not None:
         counts = at(settled_level(at, _of_counts))

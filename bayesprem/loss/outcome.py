@@ -73,28 +73,28 @@ class Outcome:
         return origin + float(curve.stop_loss(np.array([origin]))[0])
 
     @cached_property
-    def _variance(self) -> Premium:
+    def analytic_variance(self) -> Premium:
         return self.risk.variance()
 
     def variance(self, replicate: int) -> float:
         self.risk.require(2)
         if self.variances is not None:
             return float(self.variances[replicate])
-        return max(self._varied(self._variance, replicate), 0.0)
+        return max(self._varied(self.analytic_variance, replicate), 0.0)
 
     def cumulant(self, h: float, replicate: int) -> tuple[float, float]:
         """The analytic loadings, on the curve's own mean: e^(hx) would blow up its noise."""
         if h not in self._cumulants:
             self._cumulants[h] = self.risk.cumulant(h)
         log_mgf, tilted = self._cumulants[h]
-        shift = self.mean(replicate) - self._varied(self._net, replicate)
+        shift = self.mean(replicate) - self._varied(self.analytic_mean, replicate)
         return self._varied(log_mgf, replicate) + h * shift, self._varied(tilted, replicate) + shift
 
     def trusts_cumulant(self, h: float) -> bool:
         return all(premium.reliable for premium in self._cumulants[h])
 
     @cached_property
-    def _net(self) -> Premium:
+    def analytic_mean(self) -> Premium:
         return self.risk.net_premium()
 
     @cached_property

@@ -202,8 +202,9 @@ def fitted_tail(seen: Cells, start: float, height: float, index: float) -> Tail:
     """The tail that goes on as ``seen`` ends. Moments of order ``index`` and up are infinite."""
     if height <= 0 or not len(seen.x):
         return Tail(start, 0.0)
-    # A step's height belongs at its left edge, as ``height`` does at ``start``.
-    x = np.r_[seen.x - seen.width / 2, start][::-1]
+    # A step's height belongs at its middle, and so does that of the first step left out.
+    half = float(seen.width[-1]) / 2
+    x = np.r_[seen.x, start + half][::-1]
     rise = np.maximum.accumulate(np.log(np.maximum(np.r_[seen.sf, height][::-1] / height, 1)))
     gap = min(3.5, rise[-1] / 2)
     near, far = -np.diff(np.interp([0, gap, 2 * gap], rise, x))
@@ -214,4 +215,6 @@ def fitted_tail(seen: Cells, start: float, height: float, index: float) -> Tail:
     settled = abs(shape - 1 / index) < (0.02 / index if power else 1e-3)
     if power:
         shape = 1 / index if settled else min(max(shape, 0), 1 / index)
+    scale = max(scale - shape * half, scale / 2)
+    height = min(height * math.exp(min(half / scale, 1)), float(seen.sf[-1]))
     return Tail(start, height, scale, shape, power, settled)

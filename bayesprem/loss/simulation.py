@@ -42,7 +42,8 @@ def _totals(
             f"Simulating {len(rows):,} periods takes {claims:,.0f} claims, and the most is "
             f'{_MOST_CLAIMS:,.0f}. Use method="fft".'
         )
-    some, log_share = np.flatnonzero(counts), np.log(share)
+    above = max(payments.deductible, payments.threshold)
+    some, log_sf = np.flatnonzero(counts), payments.law.log_sf(above)
     ends = np.cumsum(counts[some])
     for start in range(0, int(claims), _CHUNK):
         stop = min(start + _CHUNK, int(claims))
@@ -50,8 +51,8 @@ def _totals(
         cuts, periods = np.r_[0, ends[first:last] - start], some[first : last + 1]
         owner = np.repeat(rows[periods], np.diff(cuts, append=stop - start))
         with np.errstate(over="ignore"):
-            paid = payments[owner].isf(log_share[owner] - rng.standard_exponential(len(owner)))
-        paid = np.minimum(paid, 1e150)
+            sizes = payments.law[owner].draw_tail(log_sf[owner], above, rng)
+        paid = np.clip(sizes - payments.deductible, payments.certain, min(payments.limit, 1e150))
         totals[periods] += np.add.reduceat(paid, cuts)
         largest[periods] = np.maximum(largest[periods], np.maximum.reduceat(paid, cuts))
     return totals, largest

@@ -100,16 +100,11 @@ def terms(loss: LossDistribution) -> str:
     return f"{limit} in excess of {money(cover.shift)}"
 
 
-def figures(loss: LossDistribution) -> tuple[dict[str, Any], list[str]]:
-    """The headline figures, and what was said in computing them."""
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", BayespremWarning)
-        values = {"Mean": loss.mean(), "Standard deviation": loss.std()}
-        values |= {f"VaR {percent(p)}": loss.quantile(p) for p in _SHOWN}
-        values["TVaR 99%"] = loss.tvar(0.99)
-    # What makes the mean infinite does the same to the rest, and is said once.
-    reasons = {str(w.message).partition(" is infinite")[2] or str(w.message): w for w in said[::-1]}
-    return values, [*loss.notes, *(str(w.message) for w in reversed(reasons.values()))]
+def figures(loss: LossDistribution) -> dict[str, Any]:
+    """The headline figures."""
+    values = {"Mean": loss.mean(), "Standard deviation": loss.std()}
+    values |= {f"VaR {percent(p)}": loss.quantile(p) for p in _SHOWN}
+    return values | {"TVaR 99%": loss.tvar(0.99)}
 
 
 def _error(value: Any) -> str:
@@ -122,7 +117,14 @@ def as_text(loss: LossDistribution) -> str:
 
 
 def as_html(loss: LossDistribution) -> str:
-    values, remarks = figures(loss)
+    # The warnings go under the table, where they explain its figures.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayespremWarning)
+        values = figures(loss)
+    reasons: dict[str, str] = {}
+    for message in (str(warning.message) for warning in caught):
+        reasons.setdefault(message.partition(" is infinite")[2] or message, message)
+    remarks = [*loss.notes, *reasons.values()]
     sampled = any(value.mcse for value in values.values())
     rows = "".join(
         f'<tr><th style="text-align:left">{name}</th><td>{money(value)}</td>'

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from bayesprem.errors import InfinitePremium, InputError
 from bayesprem.loss.cover import Cover
 from bayesprem.loss.tables import main_cover
-from bayesprem.report import formatting
+from bayesprem.report import canvas, formatting
 
 if TYPE_CHECKING:
     from bayesprem.loss.distribution import LossDistribution
@@ -66,7 +66,7 @@ def plot_loss(loss: LossDistribution, plug_in: LossDistribution | None, axes: An
         axes = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")[1]
     if np.size(axes) != 2:
         raise InputError("axes must be two Matplotlib axes, as from plt.subplots(1, 2).")
-    (left, right), (x, jumps) = np.ravel(axes), _losses(loss)
+    (left, right), (x, jumps) = map(canvas.axes, np.ravel(axes)), _losses(loss)
     covers = [main_cover(each) for each in (loss, plug_in) if each is not None]
     chances, prices = [c.sf(x) for c in covers], [_stop_loss(c, x) for c in covers]
     for chance, price, style in zip(chances, prices, _STYLES, strict=False):
@@ -83,12 +83,10 @@ def plot_loss(loss: LossDistribution, plug_in: LossDistribution | None, axes: An
     left.set(xlabel=unit, ylabel="Probability of more")
     right.set(xlabel="Priority", ylabel="Stop-loss premium")
     for ax in (left, right):
-        ax.spines[["top", "right"]].set_visible(False)
         ax.grid(alpha=0.25)
         ax.set_xlim(x[0], x[-1])
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=unit == "Claims"))
         ax.xaxis.set_major_formatter(formatting.tick)
     if plug_in is not None:
-        place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-        left.legend(frameon=False, fontsize="small", **place)
+        canvas.legend_above(left, columns=1)
     return left.figure

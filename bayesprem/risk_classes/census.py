@@ -20,12 +20,12 @@ _LIVES = ("lives", "units", "members", "insureds", "policies", "headcount")
 
 
 def read_census(
-    source: Any, named: Mapping[str, tuple[str, str]], format: Format
+    source: Any, named: Mapping[str, tuple[str, str]], format: Format, shared: bool = False
 ) -> tuple[dict[str, Any], list[str]]:
     """The keywords that a file gives a portfolio, and the reader's notes.
 
     ``named`` maps each role (risk, amounts, units, q, table_exposure) to its column, and to the
-    option that named it.
+    option that named it. With ``shared``, the format may be meant for another file.
     """
     for name, argument in named.values():
         if not isinstance(name, str) or not name.strip():
@@ -33,7 +33,10 @@ def read_census(
     if format.decimal is not None:
         choice(option("decimal").rstrip("="), format.decimal, (".", ","))
     remarks = Remarks()
-    table, _ = open_table(source, "the frame", [n for n, _ in named.values()], format, remarks)
+    table, takes = open_table(source, "the frame", [n for n, _ in named.values()], format, remarks)
+    for name in sorted(({"sheet"} if shared else {"sheet", "encoding", "delimiter"}) - takes):
+        if getattr(format, name) is not None:
+            raise InputError(f"A {name} does not apply to {table.name}. Leave it out.")
     used = {role: table.find(*names) for role, names in named.items()}
     if len(set(used.values())) < len(used):
         raise InputError(f"Two of {', '.join(a for _, a in named.values())} name the same column.")

@@ -67,6 +67,16 @@ def test_bayes_premiums_are_those_of_their_definitions():
         assert MODEL.exact(DATA).bayes_premium(principle) == pytest.approx(expected, rel=1e-6)
 
 
+def test_the_interval_of_the_expected_loss():
+    rng = np.random.default_rng(1)
+    losses = sum(
+        rng.gamma(a, 1 / b, 10**6) * m for (a, b), m in zip(POSTERIORS, UNITS @ SUMS, strict=True)
+    )
+    found = MODEL.exact(DATA)._risk(1, 0, None).expected_loss_quantiles((0.05, 0.95))
+    # Four standard errors of such a quantile are 0.012 standard deviations.
+    assert found == pytest.approx(np.quantile(losses, [0.05, 0.95]), abs=0.02 * losses.std())
+
+
 def test_too_strong_a_loading_is_infinite_and_names_the_class():
     with pytest.warns(bp.InfinitePremiumWarning, match="class 'site'"):
         assert MODEL.exact(DATA).bayes_premium(principles.Exponential(0.45)) == math.inf

@@ -135,7 +135,7 @@ def test_sums_without_a_unit_keep_their_mean_and_say_so():
         loss = posterior.predictive()
     assert loss.mean() == pytest.approx(0.02 * np.dot([100, 50, 20], amounts), rel=1e-10)
     assert "rounded" in loss.notes[0] and loss.check()["ok"].all()
-    with pytest.warns(bp.AccuracyWarning, match="the mean is 420,000 for 449,12"):
+    with pytest.warns(bp.AccuracyWarning, match="the mean is 420,000, not 449,12"):
         assert posterior.predictive(step=100_000).mean() == pytest.approx(2e3 * (100 + 50 + 60))
     with pytest.raises(bp.InputError, match="8,388,608"):
         posterior.predictive(step=0.01)

@@ -33,7 +33,7 @@ def _transform(steps: Holdings, position: int, circle: Circle) -> np.ndarray:
     terms, above = np.zeros(circle.size), np.cumsum(masses[::-1])[::-1]
     terms[: len(masses) + least - 1] = above[1 - least :]
     terms[circle.size + least :] -= np.cumsum(masses[:-least])
-    return fft.rfft(terms) * circle.less_one
+    return fft.rfft(terms) * circle.less_one(circle.points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ class IndependentClaims:
 
     def transforms(self, steps: Holdings, circle: Circle) -> Iterator[np.ndarray]:
         """E[z^S] − 1."""
-        logs = np.zeros(len(circle.less_one), dtype=complex)
+        logs = np.zeros(circle.points, dtype=complex)
         for position, nodes in enumerate(self.classes):
             live = logs.real > NEGLIGIBLE
             u = _transform(steps, position, circle)[live]
@@ -137,7 +137,7 @@ class SampledClaims:
             )
         u = np.array([_transform(steps, i, circle)[live] for i in classes])
         for run, share in zip(self.runs, self.runs.shares, strict=True):
-            total = np.full(len(circle.less_one), -share, dtype=complex)
+            total = np.full(circle.points, -share, dtype=complex)
             logs = ((part @ u.view(float)).view(complex) for part in self._parts(run, u.shape[1]))
             total[live] = sum(expm1(part).sum(axis=0) for part in logs) / draws
             yield total

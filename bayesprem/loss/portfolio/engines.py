@@ -13,7 +13,8 @@ from bayesprem.loss.curve import Curve, Rows
 from bayesprem.loss.distribution import LossDistribution
 from bayesprem.loss.engines import Options
 from bayesprem.loss.fft import Circle
-from bayesprem.loss.outcome import Moments, Outcome, leaving_out
+from bayesprem.loss.lattice import Compounded
+from bayesprem.loss.outcome import Moments, Outcome
 from bayesprem.loss.pieces import Piece
 from bayesprem.loss.portfolio.claims import IndependentClaims, SampledClaims
 from bayesprem.loss.portfolio.holdings import Holdings
@@ -81,17 +82,13 @@ def _on_grid(risk: Moments, claims: Claims, holdings: Holdings, asked: Options) 
     low = 0 if recursive else math.floor(low)
     size = math.ceil(max(high - low, np.ptp(np.r_[steps.amount, 0]))) + 2
     grids.refuse_if_large(size, step)
-    sums, noise = (
-        _recurred(claims, steps, size) if recursive else _transformed(claims, steps, low, size)
-    )
-    row = gridded.as_steps(
-        step * np.arange(low, low + size), leaving_out(sums, claims.runs.shares), noise
-    )
+    found = _recurred(claims, steps, size) if recursive else _transformed(claims, steps, low, size)
+    row = gridded.as_steps(Compounded(*found), claims.runs.shares, step, low)
     first: list[Piece] = list(row)
     rows, highest = Rows(lambda done: None if done else first), _highest(steps)
     curves = [Curve(rows, i, math.inf, highest) for i in range(len(row))]
     result = Outcome(risk, curves, method, step, asked.discretization)
-    result.checks = gridded.moment_checks(risk, *gridded.own_moments(row[0]))
+    result.checks = gridded.moment_checks(result, *gridded.own_moments(row[0]))
     result.checks.append(gridded.Check("lost mass", row[0].after, 0.0, gridded.MASS_TOLERANCE))
     if moved := float(holdings.units @ ~holdings.is_on(step)):
         result.variances = np.array([gridded.own_moments(each)[1] for each in row])
@@ -105,8 +102,7 @@ def _on_grid(risk: Moments, claims: Claims, holdings: Holdings, asked: Options) 
                 f"changes by {100 * change:.1g}%. To choose the grid yourself, give a step.",
                 AccuracyWarning,
             )
-    keeping = ', or discretization="mean"' * (asked.discretization == "round")
-    gridded.report(result.checks, step, f"Use a smaller step{keeping}.")
+    gridded.report(result, asked.step is not None)
     return result
 
 

@@ -9,7 +9,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from bayesprem.errors import AccuracyWarning, InfinitePremium, InputError, warn
 from bayesprem.loss import mixing
@@ -81,6 +81,26 @@ class PortfolioRisk:
             means = self._expected @ self._moments[0]
             return self._sampled(means.mean(), means)
         return Premium(self._claims @ self._moments[0])
+
+    def expected_loss_quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
+        """Of E[S | rates] under the posterior, to a few thousandths of its spread."""
+        if self.standard_error:
+            return np.quantile(self._expected @ self._moments[0], levels)
+        rules = [risk.lay_out(risk.belief.thinned(5), False) for risk in self.counts]
+        parts = [
+            m * (n.counts.mean() - c)
+            for n, m, c in zip(rules, self._moments[0], self._claims, strict=True)
+        ]
+        spread = math.sqrt(sum(n.weights @ x**2 for n, x in zip(rules, parts, strict=True)))
+        if spread <= 1e-12 * abs(self.net_premium()):
+            return np.full(len(levels), self.net_premium())
+        # The classes' deviations from their means, added up on a grid about 0.
+        size, step, transform = 2**16, spread / 1000, 1.0
+        for nodes, x in zip(rules, parts, strict=True):
+            places = np.clip(np.round(x / step), 1 - size // 2, size // 2 - 1).astype(int) % size
+            transform = transform * fft.rfft(np.bincount(places, nodes.weights, size))
+        cdf = np.cumsum(fft.fftshift(fft.irfft(transform)))
+        return self.net_premium() + step * (np.searchsorted(cdf, levels) - size // 2)
 
     def variance(self) -> Premium:
         return self._variance
