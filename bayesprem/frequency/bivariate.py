@@ -240,7 +240,9 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
         priors: dict[str, Any] = self._priors()
         inputs = {"pairs": pairs, "weights": weights}
         for i in "123":
-            inputs |= wall_inputs(priors[f"theta{i}"], priors[f"lam{i}"], priors[f"m{i}"], i)
+            inputs |= wall_inputs(
+                priors[f"theta{i}"], priors[f"lam{i}"], priors[f"m{i}"], weights.sum(), i
+            )
             inputs[f"m{i}_values"] = np.array([priors.pop(f"m{i}")])
         plan = Plan.of(sampler, type(self)._graph, priors, **inputs)
         plan.target_accept = 0.95  # the common part may all but vanish, and its λ is then free

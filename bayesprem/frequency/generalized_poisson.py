@@ -39,16 +39,24 @@ def check_room(theta: Parameter, lam: Parameter, m: int) -> None:
         )
 
 
-def wall_inputs(theta: Parameter, lam: Parameter, m: int, suffix: str = "") -> dict[str, Any]:
-    """The ranges that θ and λ are sampled on, before λ's wall at −θ/m is applied."""
+def wall_inputs(
+    theta: Parameter, lam: Parameter, m: int, policies: float, suffix: str = ""
+) -> dict[str, Any]:
+    """The ranges of θ and λ, before λ's wall at −θ/m is applied, and about λ's posterior sd."""
     (theta_lower, theta_upper), (lam_lower, lam_upper) = support_of(theta), support_of(lam)
     ranges = {
         "theta_lower": max(theta_lower, -m * lam_upper),
         "theta_upper": theta_upper,
         "lam_lower": max(lam_lower, -1e300),
         "lam_upper": lam_upper,
+        "lam_scale": (getattr(lam, "sd", 1) ** -2 + 2 * policies) ** -0.5,
     }
     return {name + suffix: float(x) for name, x in ranges.items() if math.isfinite(x)}
+
+
+def _dispersion(cells: Cells) -> float:
+    mean = cells.total / cells.volume
+    return float(cells.weights @ (cells.observed - mean) ** 2) / cells.total
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -65,8 +73,8 @@ class TruncatedGeneralizedPoisson(CountModel):
             to m ≥ 1. By default uniform on 1..25.
 
     >>> law = TruncatedGeneralizedPoisson(theta=1.6, lam=-0.75, m=2).exact().predictive()
-    >>> law.pmf([0, 1, 2]).round(4)
-    array([0.2107, 0.7137, 0.0756])
+    >>> (0.9582 * law.pmf([0, 1, 2])).round(4)  # the paper's three terms, and their sum
+    array([0.2019, 0.6839, 0.0724])
     """
 
     theta: Parameter = parameter(POSITIVE, Gamma(shape=1, rate=2))
@@ -145,7 +153,7 @@ class TruncatedGeneralizedPoisson(CountModel):
     def _plan(self, data: Experience, sampler: str) -> Plan:
         cells = Cells.of(data, data.counts).tabulated()
         truncations = self._truncations(cells)
-        inputs = wall_inputs(self.theta, self.lam, truncations.m[0])
+        inputs = wall_inputs(self.theta, self.lam, truncations.m[0], cells.weights.sum())
         inputs |= {"m_values": truncations.m, "m_log_prior": truncations.log_prior}
         if len(cells):
             table = np.bincount(cells.observed, cells.weights, truncations.m[-1] + 1)
@@ -158,6 +166,8 @@ class TruncatedGeneralizedPoisson(CountModel):
         plan = Plan.of(sampler, type(self)._graph, {"theta": self.theta, "lam": self.lam}, **inputs)
         # The density's jumps reject some proposals, however small the step.
         plan.target_accept = 0.75 if len(truncations.m) > 1 else 0.9
+        # Underdispersed counts press λ against its wall, which ties it to θ.
+        plan.dense = len(cells) > 1 and _dispersion(cells) < 0.8
         return plan
 
     @classmethod

@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.distributions.transforms import Interval
+from pymc.logprob.transforms import Transform
 
 from bayesprem.distributions import BivariateTruncatedGeneralizedPoisson
 from bayesprem.distributions import truncated_generalized_poisson as distribution
@@ -38,6 +39,25 @@ def _log_allowed(logs: Any, theta: Any, lam: Any, m: Any) -> Any:
     return top + smooth + pt.floor((exact - smooth) * 2.0**44) / 2.0**44
 
 
+class _Softplus(Transform):
+    """The identity well above the lower bound, and a logarithm within about ``scale`` of it.
+
+    log(λ + θ/m₀) would remove the wall too, but with few data it bends λ into a ridge along log θ.
+    """
+
+    name, ndim_supp = "softplus", 0
+
+    def forward(self, value: Any, rng: Any, size: Any, lower: Any, scale: Any, *_: Any) -> Any:
+        gap = (value - lower) / scale
+        return value / scale + pt.log1mexp(-gap)
+
+    def backward(self, value: Any, rng: Any, size: Any, lower: Any, scale: Any, *_: Any) -> Any:
+        return lower + scale * pt.softplus(value - lower / scale)
+
+    def log_jac_det(self, value: Any, rng: Any, size: Any, lower: Any, scale: Any, *_: Any) -> Any:
+        return pt.log(scale) - pt.softplus(lower / scale - value)
+
+
 def _accepted(
     rng: np.random.Generator, propose: Any, m: Any, log_prior: Any
 ) -> tuple[float, float]:
@@ -52,7 +72,7 @@ def _accepted(
 
 
 def cut_pair(graph: Graph, m: Any, log_prior: Any, suffix: str = "") -> tuple[Any, Any]:
-    """θ and λ. Prior draws honour the cut, and NUTS samples log(λ + θ/m₀), which has no wall."""
+    """θ and λ. Prior draws honour the cut, and NUTS samples λ on a scale that has no wall."""
     priors = graph.prior(f"theta{suffix}"), graph.prior(f"lam{suffix}")
     numbers, split = [*priors[0].numbers, *priors[1].numbers], len(priors[0].numbers)
     own = slice(split), slice(split, None)
@@ -82,10 +102,15 @@ def cut_pair(graph: Graph, m: Any, log_prior: Any, suffix: str = "") -> tuple[An
         def bounds(rng: Any, size: Any, lower: Any, upper: Any, *_: Any) -> tuple[Any, Any]:
             return lower, upper if bounded else None
 
+        transform, second = Interval(bounds_fn=bounds), 0.0
+        if bounded:
+            second = graph.data(f"{name}_upper{suffix}")
+        elif name == "lam":
+            transform, second = _Softplus(), graph.data(f"lam_scale{suffix}")
         return pm.CustomDist(
             graph.name(name + suffix),
             lower,
-            graph.data(f"{name}_upper{suffix}") if bounded else 0.0,
+            second,
             theta,
             m,
             log_prior,
@@ -94,7 +119,7 @@ def cut_pair(graph: Graph, m: Any, log_prior: Any, suffix: str = "") -> tuple[An
             random=partial(draw, which),
             support_point=start,
             signature="(),(),(),(k),(k)" + ",()" * len(numbers) + "->()",
-            default_transform=Interval(bounds_fn=bounds) if graph.sampler == "nuts" else None,
+            default_transform=transform if graph.sampler == "nuts" else None,
         )
 
     theta = variable(0, "theta", 0.0, graph.data(f"theta_lower{suffix}"))

@@ -241,14 +241,21 @@ def _refined(
 
     found = {place: sign * value for place, value in scanned.items()}
     axes = [np.unique([place[i] for place in scanned]) for i in range(len(ranges))]
+    boxes: list[tuple[float, float]] = []
     for start in sorted(found, key=found.__getitem__)[:2]:
+        if len(boxes) == 1 and start[0] in boxes[0]:
+            break  # the best place's neighbour, on a slope that has just been searched
         beside = [int(np.searchsorted(axis, u)) for axis, u in zip(axes, start, strict=True)]
         boxes = [
             (axis[max(i - 1, 0)], axis[min(i + 1, len(axis) - 1)])
             for axis, i in zip(axes, beside, strict=True)
         ]
         if len(ranges) == 1:
-            best = optimize.minimize_scalar(cost, bounds=boxes[0], options={"xatol": 1e-6})
+            inward = start[0] + 1e-3 * (sum(boxes[0]) - 2 * start[0])
+            if start[0] in ranges[0] and cost(inward) > found[start] + 1e-7 * abs(found[start]):
+                continue  # the end itself, which a search would only creep up to
+            close = {"xatol": 2e-4 * (boxes[0][1] - boxes[0][0])}
+            best = optimize.minimize_scalar(cost, bounds=boxes[0], options=close)
         else:
             corners = [
                 max(box, key=lambda x: abs(x - u)) for box, u in zip(boxes, start, strict=True)
@@ -266,7 +273,7 @@ def _refined(
     least = min(found.values())
     # Where the premium only levels off, the limit is what attains the bound.
     ties = [place for place, value in found.items() if value <= least + 1e-9 * abs(least)]
-    return sign * least, max(ties, key=lambda place: sum(abs(u) >= REACH for u in place))
+    return float(sign * least), max(ties, key=lambda place: sum(abs(u) >= REACH for u in place))
 
 
 def premium_bounds(
@@ -295,7 +302,7 @@ def premium_bounds(
     >>> model = frequency.Poisson(rate=priors.Gamma(shape=2, rate=7))
     >>> bounds = premium_bounds(model, Experience(counts=[1]), epsilon=0.1)
     >>> round(bounds.lower, 3), round(bounds.premium, 3), round(bounds.upper, 3)
-    (0.363, 0.375, 0.585)
+    (0.359, 0.375, 0.602)
     """
     if not isinstance(model, Model):
         raise InputError(f"premium_bounds takes a model and its data, got {type(model).__name__}.")

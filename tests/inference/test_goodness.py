@@ -1,0 +1,52 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesprem as bp
+from bayesprem import frequency
+
+GERMAN = bp.datasets.load("german_motor")
+
+
+def test_poisson_against_scipy():
+    fit = bp.goodness_of_fit(frequency.Poisson(), GERMAN)
+    peer = stats.poisson(3402 / 23589)
+    expected = 23589 * np.r_[peer.pmf([0, 1, 2]), peer.sf(2)]
+    test = stats.chisquare([20592, 2651, 297, 49], expected, ddof=1)
+    log_likelihood = GERMAN.policies @ peer.logpmf(GERMAN.counts)
+    assert fit.pooled.index.tolist() == ["0", "1", "2", "3+"]
+    assert fit.pooled["expected"].tolist() == pytest.approx(expected)
+    assert (fit.chi_square, fit.df) == (pytest.approx(test.statistic, 1e-5), 2)
+    assert fit.p_value == pytest.approx(test.pvalue, rel=1e-3)
+    assert fit.aic == pytest.approx(2 - 2 * log_likelihood)
+    assert fit.bic == pytest.approx(math.log(23589) - 2 * log_likelihood)
+
+
+def test_the_published_chi_square_of_the_poisson_lindley():
+    posterior = frequency.PoissonLindley().exact(GERMAN)
+    assert bp.goodness_of_fit(posterior, pool_from=4).chi_square == pytest.approx(4.40, abs=0.05)
+
+
+def test_exposure_and_an_open_class():
+    data = bp.Experience(counts=[0, 1, 4], exposure=[1, 2, 3])
+    fit = bp.goodness_of_fit(frequency.Poisson(), data)
+    assert fit.parameters["rate"] == pytest.approx(5 / 6)
+    assert fit.table["expected"][0] == pytest.approx(np.exp(-5 / 6 * data.exposure).sum())
+    assert fit.p_value is None
+    fit = bp.goodness_of_fit(frequency.Poisson(), bp.Experience.from_table({0: 60, "1+": 40}))
+    assert fit.table["expected"].tolist() == pytest.approx([60, 40])
+
+
+def test_three_parameters_fit_three_classes_exactly():
+    data = bp.Experience.from_table({0: 210, 1: 714, 2: 76})
+    fit = bp.goodness_of_fit(frequency.TruncatedGeneralizedPoisson(), data)
+    assert fit.table["expected"].tolist() == pytest.approx([210, 714, 76, 0], abs=1e-3)
+
+
+def test_a_maximum_at_the_edge_is_flagged():
+    with pytest.warns(bp.AccuracyWarning, match="no maximum"):
+        bp.goodness_of_fit(
+            frequency.NegativeBinomial(), bp.Experience.from_table({0: 20, 1: 70, 2: 9})
+        )
