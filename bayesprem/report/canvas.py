@@ -16,10 +16,10 @@ def axes(ax: Any = None, height: float = 3.8) -> Any:
     return ax
 
 
-def legend_above(ax: Any) -> None:
+def legend_above(ax: Any, columns: int = 3) -> None:
     """Where it can cover nothing."""
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1.02), "borderaxespad": 0}
-    ax.legend(frameon=False, fontsize="small", ncols=3, **place)
+    ax.legend(frameon=False, fontsize="small", ncols=columns, **place)
 
 
 def literal(text: object) -> str:

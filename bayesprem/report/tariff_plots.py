@@ -65,7 +65,8 @@ def backtest(scores: pd.DataFrame) -> Any:
     gains = scores["gain"].drop("flat")
     ax = axes(height=1.2 + 0.4 * len(gains))
     colours = ["C0" if name == "tariff" else "silver" for name in gains.index]
-    bars = ax.barh(list(gains.index), gains, color=colours, height=0.6)
+    bars = ax.barh(range(len(gains)), gains, color=colours, height=0.6)
+    ax.set_yticks(range(len(gains)), list(gains.index))
     ax.bar_label(bars, [formatting.percent(gain) for gain in gains], padding=3)
     ax.invert_yaxis()
     ax.margins(x=0.15)
