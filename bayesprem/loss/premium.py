@@ -23,7 +23,7 @@ class Premium(float):
         return premium
 
     def _repr_pretty_(self, printer: object, cycle: bool) -> None:
-        text = f"{self:,.10g}" if abs(self) < 1e9 else f"{self:,.0f}"
+        text = f"{self:,.7g}" if abs(self) < 1e6 else f"{self:,.0f}"
         if 0 < self.mcse < math.inf:
             # No more digits than the error leaves standing.
             decimals = max(1 - math.floor(math.log10(self.mcse)), 0)
