@@ -6,6 +6,7 @@ python .ci/notebooks.py --write quick    and store the outputs
 """
 
 import argparse
+import base64
 import os
 import re
 import sys
@@ -38,6 +39,8 @@ def execute(path: Path) -> nbformat.NotebookNode:
     # A backend chosen for tests would keep the pictures out of the outputs.
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     with tempfile.TemporaryDirectory() as folder:
+        if os.name == "posix":  # no port need be opened
+            kernel.transport, kernel.ip = "ipc", str(Path(folder) / "kernel")
         return client.execute(cwd=folder, env=environment, cleanup_kc=True)
 
 
@@ -52,6 +55,14 @@ def tidy(notebook: nbformat.NotebookNode) -> list[str]:
     return stray
 
 
+def export_pictures(notebook: nbformat.NotebookNode) -> None:
+    """A cell whose metadata has "export" also draws that file of the docs."""
+    for cell in notebook.cells:
+        if name := cell.metadata.get("export"):
+            picture = base64.b64decode(cell.outputs[-1].data["image/png"])
+            (FOLDER.parent / "docs" / name).write_bytes(picture)
+
+
 def run(path: Path, write: bool) -> str | None:
     """What went wrong, if anything did."""
     try:
@@ -62,6 +73,7 @@ def run(path: Path, write: bool) -> str | None:
         if stray := tidy(notebook):
             return "\n".join(["Not written, since its outputs would hold this:", *stray])
         nbformat.write(notebook, path)
+        export_pictures(notebook)
     return None
 
 
