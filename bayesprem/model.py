@@ -99,7 +99,7 @@ class Model(ABC):
         Args:
             data: The experience.
             sampler: "nuts", or "metropolis" for one variable at a time.
-            draws: For each chain: 2,000, or 5,000 for Metropolis.
+            draws: For each chain: 2,000, or 3,000 for Metropolis.
             tune: Warm-up draws for each chain: 1,000.
             chains: How many chains.
             seed: The same seed gives the same draws. Without one, ``posterior.seed`` says which

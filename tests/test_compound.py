@@ -78,6 +78,15 @@ def test_the_density_of_a_lindley_total_with_exposure_is_its_series():
     assert posterior.log_marginal_likelihood() == pytest.approx(math.log(density * pmf[0]))
 
 
+def test_many_totals_are_condensed_without_loss():
+    totals = np.r_[np.zeros(500), np.exp(np.random.default_rng(1).uniform(-8, 4, 1_500))]
+    model = bp.Compound(frequency.Poisson(rate=2), severity.Exponential(rate=0.7))
+    k = np.arange(1, 80)[:, None]
+    densities = (stats.poisson.pmf(k, 2) * stats.gamma.pdf(totals[500:], k, scale=1 / 0.7)).sum(0)
+    evidence = model.exact(bp.Experience(totals=totals)).log_marginal_likelihood()
+    assert evidence == pytest.approx(np.log(densities).sum() - 1_000, abs=1e-7)
+
+
 def test_counts_with_totals_or_with_amounts_say_the_same():
     by_total = POISSON.exact(bp.Experience(counts=[2, 0, 1], totals=[5, 0, 4]))
     by_claim = POISSON.exact(bp.Experience(amounts=[[2, 3], [], [4]]))

@@ -175,7 +175,8 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
             object.__setattr__(self, name, checked)
 
     def _priors(self) -> dict[str, Parameter]:
-        return {f"{k}{i}": x for k in _NAMES for i, x in enumerate(getattr(self, k), 1)}
+        threes: dict[str, Any] = {k: getattr(self, k) or (None,) * 3 for k in _NAMES}
+        return {f"{k}{i}": x for k, three in threes.items() for i, x in enumerate(three, 1)}
 
     def _with(self, changes: Mapping[str, Parameter]) -> Model:
         priors: dict[str, Any] = self._priors() | dict(changes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from bayesprem.inference.beliefs import Values
 from bayesprem.inference.quadrature import NO_DATA, Likelihood
 
 _FEW = 500  # up to so many rows stay as they are, which keeps a PyMC model easy to read
+MANY = 1_000  # distinct rows, beyond which a sampler too is given them condensed
 
 
 def group(weights: np.ndarray, *columns: np.ndarray, few: int = _FEW) -> tuple[np.ndarray, ...]:
@@ -85,11 +86,12 @@ class Cells:
 
     def inputs(self, name: str) -> dict[str, np.ndarray | None]:
         """For a `Plan`, as `Graph.observe` expects them."""
+        cells = self.condensed() if len(self) > MANY else self
         return {
-            f"{name}_observed": self.observed,
-            f"{name}_weights": self.weights,
-            f"{name}_open": self.is_open.astype(float) if self.is_open.any() else None,
-            "exposure": self.exposure,
+            f"{name}_observed": cells.observed,
+            f"{name}_weights": cells.weights,
+            f"{name}_open": cells.is_open.astype(float) if cells.is_open.any() else None,
+            "exposure": cells.exposure,
         }
 
     def tabulated(self) -> Cells:
@@ -100,18 +102,23 @@ class Cells:
         return Cells(columns[0], columns[1], columns[2], weights)
 
     def condensed(self) -> Cells:
-        """Far fewer cells with the same likelihood, where exposures take many values."""
+        """Far fewer cells with the same likelihood, where exposures or totals take many values."""
         if len(self) <= 32:
             return self
+        distinct = {name: len(np.unique(getattr(self, name))) for name in ("observed", "exposure")}
+        by_total = self.observed.dtype.kind == "f" and distinct["observed"] > distinct["exposure"]
+        along, same = ("observed", "exposure") if by_total else ("exposure", "observed")
+        keys = pd.DataFrame(
+            {"same": getattr(self, same), "open": self.is_open, "0": self.observed == 0}
+        )
         pieces = []
-        keys = pd.DataFrame({"observed": self.observed, "is_open": self.is_open})
         for rows in keys.groupby(list(keys)).indices.values():
-            distinct, place = np.unique(self.exposure[rows], return_inverse=True)
-            exposure, weights = distinct, np.bincount(place, self.weights[rows])
+            x, place = np.unique(getattr(self, along)[rows], return_inverse=True)
+            weights = np.bincount(place, self.weights[rows])
             if not self.is_open[rows[0]]:
-                exposure, weights = condense(exposure, weights)
-            same = np.full(len(weights), rows[0])
-            pieces.append((self.observed[same], exposure, self.is_open[same], weights))
+                x, weights = condense(x, weights)
+            piece = replace(self[np.full(len(x), rows[0])], weights=weights, **{along: x})
+            pieces.append(vars(piece).values())
         return Cells(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def likelihood(self, log_terms: Callable[[Values, Cells], np.ndarray]) -> Likelihood:

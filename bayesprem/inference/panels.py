@@ -46,6 +46,21 @@ class Panels:
     ends: tuple[float, float]
     vanishing: bool  # whether the parameter is 0 at the lower end, so that its inverse blows up
 
+    @staticmethod
+    def gathered(batches: list[Panels], wanted: np.ndarray) -> Panels:
+        """The ``wanted`` integrals, numbered through the batches, in that order."""
+        starts = np.cumsum([0, *(len(batch.peak) for batch in batches)])
+        place = np.full(starts[-1], -1)
+        place[wanted] = np.arange(len(wanted))
+        owner = place[np.concatenate([b.owner + i for b, i in zip(batches, starts, strict=False)])]
+        middle, half, logs, peak = (
+            np.concatenate([getattr(batch, name) for batch in batches])
+            for name in ("middle", "half", "log_density", "peak")
+        )
+        kept, first = owner >= 0, batches[0]
+        columns = owner[kept], middle[kept], half[kept], logs[kept], peak[wanted]
+        return Panels(*columns, first.ends, first.vanishing)
+
     @property
     def nodes(self) -> np.ndarray:
         return self.middle[:, None] + self.half[:, None] * _gauss(self.log_density.shape[1])[0]
@@ -138,6 +153,12 @@ def _zoom(f: LogDensity, size: int, ends: tuple[float, float]) -> tuple[np.ndarr
     return mode, peak, np.clip(width, 1e-13, 2.0)
 
 
+def roughly(f: LogDensity, size: int, ends: tuple[float, float]) -> np.ndarray:
+    """Each log-integral to within about 1, from the height and the width of its peak."""
+    _, peak, width = _zoom(f, size, ends)
+    return peak + np.log(width)
+
+
 def integrate(
     f: LogDensity,
     breaks: np.ndarray,
@@ -146,13 +167,15 @@ def integrate(
     *,
     growth: float,
     vanishing: bool,
+    rough: LogDensity | None = None,
 ) -> Panels:
     """One integral for each row of ``breaks``, which are where its integrand is not smooth.
 
     Panels are kept as far out as matters to a moment that grows like exp(growth·|u|).
+    ``rough`` is a cheaper f, good enough to place them.
     """
-    size = len(breaks)
-    mode, peak, width = _zoom(f, size, ends)
+    size, rough = len(breaks), rough or f
+    mode, peak, width = _zoom(rough, size, ends)
     peak = np.where(np.isfinite(peak), peak, 0.0)
 
     # Walk outwards on both sides, and stop where the integrand has become negligible.
@@ -162,7 +185,9 @@ def integrate(
     while len(going):
         offsets = width[going, None] * np.r_[-factors, factors]
         points = np.clip(mode[going, None] + offsets, *ends)
-        logs = f(going, points) - peak[going, None] + growth * np.abs(points - mode[going, None])
+        logs = (
+            rough(going, points) - peak[going, None] + growth * np.abs(points - mode[going, None])
+        )
         alive = ((logs > -rule.depth) & (points > ends[0]) & (points < ends[1])).reshape(-1, 2, 4)
         alive = np.logical_and.accumulate(np.dstack([open_side[going], alive]), axis=2)
         edges.append(np.tile(mode[:, None], 8))

@@ -13,8 +13,10 @@ from scipy import special
 
 from bayesprem.errors import InputError, NoExactAnswerError
 from bayesprem.inference.beliefs import Belief, Blend, Exponent, Points, Values, invert
-from bayesprem.inference.panels import Panels, Rule, integrate
+from bayesprem.inference.panels import LogDensity, Panels, Rule, integrate, roughly
 from bayesprem.priors import Parameter, Prior, mean_of, parts_of
+
+Rest = Callable[[dict[str, np.ndarray], tuple[int, ...]], np.ndarray]
 
 
 class Axis:
@@ -106,32 +108,56 @@ class Quadrature(Belief):
             logs[start : start + rows] = self._likelihood.log(self._fixed | block)
         return logs
 
-    def _panels(
-        self, axis: Axis, given: dict[str, np.ndarray], rest: Callable[..., np.ndarray]
-    ) -> Panels:
-        """The integral along one axis of its prior times ``rest``, for each of ``given``."""
+    def _integrand(self, axis: Axis, given: Values, rest: Rest) -> LogDensity:
+        """Along one axis, its prior times ``rest``, for each of ``given``."""
 
         def log_density(owner: np.ndarray, u: np.ndarray) -> np.ndarray:
             x = axis.natural(u)
             values = {name: at[owner, None] for name, at in given.items()} | {axis.name: x}
             logs = axis.log_prior(u, x) + rest(values, u.shape)
-            return np.where(np.isnan(logs), -np.inf, logs)
+            return np.where(np.isfinite(logs), logs, -np.inf)
 
+        return log_density
+
+    def _panels(self, axis: Axis, given: Values, rest: Rest, rough: Rest | None = None) -> Panels:
         size = len(next(iter(given.values()), [0]))
         breaks = np.tile(axis.prior._kinks(), (size, 1))
         if self._likelihood.walls and len(given) == len(self._axes) - 1:
-            walls = self._likelihood.walls(axis.name, self._fixed | given)
+            walls = self._likelihood.walls(axis.name, {**self._fixed, **given})
             breaks = np.hstack([breaks, np.broadcast_to(walls, (size, walls.shape[-1]))])
         # Premiums involve powers of a parameter up to about the third, or of its exponential.
         growth = 3 * (min(axis.scale, 3) if axis.linear else 1)
         return integrate(
-            log_density,
+            self._integrand(axis, given, rest),
             axis.position(breaks),
             axis.ends,
             self._rule,
             growth=growth if self._rule.depth > 30 else 0,
             vanishing=axis.lower == 0,
+            rough=rough and self._integrand(axis, given, rough),
         )
+
+    def _nest(self, outer: Axis, inner: Axis) -> tuple[Panels, Panels]:
+        """The outer panels, and the inner ones at each of their nodes."""
+        batches: list[Panels] = []
+        places: dict[float, int] = {}
+
+        def marginal(values: dict[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+            x, done = values[outer.name].ravel(), sum(len(batch.peak) for batch in batches)
+            places.update(zip(x.tolist(), itertools.count(done)))
+            batches.append(self._panels(inner, {outer.name: x}, self._evaluate))
+            return batches[-1].log_integrals.reshape(shape)
+
+        def rough(values: dict[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+            x = values[outer.name].ravel()
+            integrand = self._integrand(inner, {outer.name: x}, self._evaluate)
+            return roughly(integrand, len(x), inner.ends).reshape(shape)
+
+        panels = self._panels(outer, {}, marginal, rough)
+        nodes = outer.natural(panels.nodes).ravel().tolist()
+        if len(set(nodes)) == len(nodes) and places.keys() >= set(nodes):
+            return panels, Panels.gathered(batches, np.array([places[x] for x in nodes], dtype=int))
+        return panels, self._panels(inner, {outer.name: np.array(nodes)}, self._evaluate)
 
     def _integrate(self) -> None:
         if not self._axes:
@@ -142,22 +168,17 @@ class Quadrature(Belief):
         if outer is inner:
             self._outer = self._panels(outer, {}, self._evaluate)
         else:
-            self._outer = self._panels(outer, {}, self._marginal)
+            self._outer, self._inner = self._nest(outer, inner)
         self.log_evidence = float(self._outer.log_integrals[0])
         free = {outer.name: outer.natural(self._outer.nodes.ravel())}
         weights = self._outer.weights.ravel()
-        if outer is not inner and len(weights):
-            self._inner = panels = self._panels(inner, free, self._evaluate)
+        if panels := self._inner:
             free[outer.name] = free[outer.name][panels.owner, None]
             free[inner.name] = inner.natural(panels.nodes)
             weights = (panels.weights * weights[panels.owner, None]).ravel()
         values, kept = Points(self._fixed | free).values, weights > 0
-        self.values = {name: values[name][kept] for name in self._priors if name in values}
+        self.values = {name: values[name][kept] for name in self._priors}
         self.weights = weights[kept]
-
-    def _marginal(self, values: dict[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-        given = {name: x.ravel() for name, x in values.items()}
-        return self._panels(self._axes[1], given, self._evaluate).log_integrals.reshape(shape)
 
     def _cdf_along(self, axis: Axis) -> Callable[[float], float]:
         if axis.name in self._cdfs:

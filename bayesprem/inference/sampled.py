@@ -36,7 +36,7 @@ class Run:
     def checked(
         cls, sampler: str, draws: int | None, tune: int | None, chains: int, seed: int | None
     ) -> Run:
-        usual = 2_000 if sampler == "nuts" else 5_000
+        usual = 2_000 if sampler == "nuts" else 3_000
         return cls(
             sampler,
             whole("draws", usual if draws is None else draws, at_least=10, at_most=10**7),

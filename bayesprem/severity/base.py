@@ -125,11 +125,8 @@ class SizeModel(Model):
     def _exact(self, data: Experience) -> Belief:
         return self._update(Sizes.of(data))
 
-    def _inputs(self, sizes: Sizes) -> dict[str, Any]:
-        return sizes.inputs()
-
     def _plan(self, data: Experience, sampler: str) -> Plan:
-        plan = Plan.of(sampler, type(self)._graph, self._priors(), **self._inputs(Sizes.of(data)))
+        plan = Plan.of(sampler, type(self)._graph, self._priors(), **Sizes.of(data).inputs())
         # Two parameters of one size law lie along a curved ridge, above all under a threshold.
         plan.dense, plan.target_accept = True, 0.95
         return plan

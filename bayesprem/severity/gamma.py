@@ -93,9 +93,6 @@ class Gamma(SizeModel):
 
         return SizeTail(order, order, order, lowest * bounded, heaviest, reason)
 
-    def _inputs(self, sizes: Sizes) -> dict[str, Any]:
-        return sizes.inputs() | {"claims": sizes.claims}
-
     @classmethod
     def _graph(cls, graph: Graph) -> None:
         import pymc as pm

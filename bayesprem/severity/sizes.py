@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
-from bayesprem.inference.cells import group
+from bayesprem.inference.cells import MANY, condense, group
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,8 @@ class Sizes:
             totals = data.amounts
             _check_against_totals(data, totals)
         elif data.totals is not None:
+            if data.second_counts is not None:
+                raise InputError("A total beside two counts cannot be used. Give single amounts.")
             totals = data.totals[data.totals > 0]
             claims = None if data.counts is None else data.counts[data.totals > 0]
         ones = np.ones(len(totals))
@@ -65,9 +67,14 @@ class Sizes:
 
     def inputs(self) -> dict[str, Any]:
         """For a `Plan`, as `Graph.observe` expects them."""
+        totals, claims, weights = self.totals, self.claims, self.weights
+        if len(self) > MANY and self.single:
+            totals, weights = condense(totals, weights)
+            claims = np.ones(len(totals))
         return {
-            "amounts_observed": self.totals,
-            "amounts_weights": self.weights,
+            "amounts_observed": totals,
+            "amounts_weights": weights,
+            "claims": claims,
             "threshold": self.threshold if self.threshold and len(self) else None,
         }
 

@@ -57,6 +57,16 @@ def test_count_models_by_metropolis(model):
     assert_agrees(model.fit(GERMAN, "metropolis", draws=2_500, seed=1))
 
 
+def test_a_hundred_thousand_different_exposures():
+    rng = np.random.default_rng(1)
+    exposure = rng.uniform(0.01, 1, 100_000)
+    data = bp.Experience(counts=rng.poisson(0.2 * exposure), exposure=exposure)
+    premium = frequency.Poisson().fit(data, seed=1).bayes_premium()
+    assert premium == pytest.approx(
+        (data.counts.sum() + 0.5) / exposure.sum(), abs=4 * premium.mcse
+    )
+
+
 def test_a_million_policies_stay_a_table():
     data = bp.Experience(counts=np.repeat([0, 1, 2], [900_000, 95_000, 5_000]))
     assert frequency.Poisson().build(data)["counts_observed"].get_value().tolist() == [0, 1, 2]
@@ -118,7 +128,7 @@ def test_heavy_tails_are_owned_up_to_when_sampled():
     ids=repr,
 )
 def test_size_models_above_a_threshold(sizes):
-    amounts = stats.gamma(1.3, scale=900).isf(0.8 * (np.arange(300) + 0.5) / 300)
+    amounts = stats.gamma(1.3, scale=900).isf(0.8 * (np.arange(1_500) + 0.5) / 1_500)
     data = bp.Experience(amounts=amounts, threshold=math.floor(amounts.min()))
     assert_agrees(sizes.fit(data, seed=1), deductible=500, limit=2_000)
 
