@@ -83,7 +83,8 @@ def test_nuts_agrees_with_importance_sampling_and_prices():
     weights = special.softmax(logs - proposal.logpdf(x))
     expected = weights @ x
     errors = np.hypot(
-        np.sqrt(weights**2 @ (x - expected) ** 2), [float(az.mcse(z[..., i])) for i in range(7)]
+        np.sqrt(weights**2 @ (x - expected) ** 2),
+        [np.ravel(az.mcse(z[..., i]))[0] for i in range(7)],
     )
     assert (abs(flat.mean(axis=0) - expected) < 4 * errors).all()
 
