@@ -160,9 +160,8 @@ def mixed_over_draws(peers: str | None) -> None:
             names = "frequency_mean", "frequency_shape", "severity_mu", "severity_sigma"
             table = np.column_stack([np.ravel(posterior.idata.posterior[name]) for name in names])
             loop = python(peers, GEMACT, [[*row, 18] for row in table.tolist()], 1)[0]
-            print(
-                f"  {'GEMAct, once for each draw':<34}{loop:8.3f} s {loop / times[0]:7.1f} × ours (target 5 ×)"
-            )
+            timed = f"{loop:8.3f} s {loop / times[0]:7.1f} × ours (target 5 ×)"
+            print(f"  {'GEMAct, once for each draw':<34}{timed}")
 
 
 def main() -> None:

@@ -104,10 +104,14 @@ class Exponentials:
         return values
 
 
-def is_exponential(nodes: Scenarios) -> bool:
+def is_exponential(nodes: Scenarios, parameters: int) -> bool:
     """Whether each payment is exponential or nothing, and the count a mixed Poisson."""
     payments = nodes.payments
     if payments is None or payments.certain or math.isfinite(payments.limit):
+        return False
+    # Thinning ties the count to the size rate, and three parameters are too many for that.
+    many = parameters > 2 and len(nodes.weights) > 1 and len(mixing.count_weights(nodes)) > 1
+    if many and payments.deductible > payments.threshold:
         return False
     return payments.law.exponential_rate() is not None and bool(nodes.counts.thinned(1))
 
@@ -126,7 +130,7 @@ def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
         values, left, level = of_counts(nodes, kind, x), np.arange(len(x)), first
         # Far out a rule's nodes lie further apart than each one's count is wide.
         while (
-            len(left) and len(risk.belief.names) == 1 and 8 < len(at(level).weights) and level < 8
+            len(left) and len(risk.belief.names) == 1 and len(at(level).weights) > 8 and level < 8
         ):
             level += 1
             finer = of_counts(at(level), kind, x[left])

@@ -156,8 +156,9 @@ class Cover:
         if share > 0.01 and (unfinished or not self.curve.tail.settled):
             self.doubts.add(
                 f"{share:.0%} of this premium comes from losses above "
-                f"{number(self.curve.tail.start)} (probability {self.curve.tail.height:.0e}), where the distribution is "
-                "extrapolated. Use a milder loading, or price a layer with a lower limit."
+                f"{number(self.curve.tail.start)} (probability {self.curve.tail.height:.0e}), "
+                "where the distribution is extrapolated. Use a milder loading, or price a layer "
+                "with a lower limit."
             )
 
     def cumulant(self, h: float) -> tuple[float, float]:

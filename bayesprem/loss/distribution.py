@@ -207,7 +207,7 @@ class LossDistribution:
 
     def layer(self, attachment: float | str, limit: float | str | None = None) -> LossDistribution:
         """The distribution of min((S − attachment)₊, limit). Either may be a share: "120%"."""
-        if np.ndim(attachment) or np.ndim(limit):
+        if np.ndim(attachment) or (limit is not None and np.ndim(limit)):
             raise InputError("A layer has one attachment and one limit. Call layer() for each.")
         start = amounts_of("attachment", attachment)
         width = amounts_of("limit", math.inf if limit is None else limit)

@@ -75,7 +75,9 @@ def predictive(
         )
     if asked.method == "draws":
         outcome = simulation.outcome(risk, mixing.scenarios(risk, at), asked.rng)
-    elif nodes.payments is None or (asked.method is None and closed_form.is_exponential(nodes)):
+    elif nodes.payments is None or (
+        asked.method is None and closed_form.is_exponential(nodes, len(risk.belief.names))
+    ):
         outcome = closed_form.outcome(risk, at)
     else:
         nodes = mixing.scenarios(risk, at)

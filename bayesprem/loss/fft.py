@@ -119,6 +119,8 @@ class _MixedCounts:
 
 def _radii(nodes: Scenarios) -> np.ndarray:
     """For each count law or their mixture, the |z| below which its pgf is negligible."""
+    if math.isfinite(nodes.counts.largest()):
+        return np.full(len(nodes.weights) if nodes.count_weights is None else 1, -1.0)
     if nodes.count_weights is None:
         dead = nodes.counts[:, None].log_pgf(-_DROPS) < NEGLIGIBLE
     else:

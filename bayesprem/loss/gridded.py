@@ -18,6 +18,10 @@ from bayesprem.loss.risk import Risk, Scenarios
 from bayesprem.report.formatting import number
 
 MEAN_TOLERANCE, SD_TOLERANCE, MASS_TOLERANCE = 1e-3, 1e-2, 1e-6
+_TOO_COARSE = (
+    "No finer grid fits in memory, so quantiles and tail prices are off by as much. "
+    "Price a smaller exposure, or narrow the priors."
+)
 
 
 def as_steps(result: Compounded, shares: np.ndarray, step: float, first: int = 0) -> list[Steps]:
@@ -64,7 +68,7 @@ def report(result: Outcome, as_given: bool) -> None:
         if not c.ok
     )
     keeping = ', or discretization="mean"' * (result.discretization == "round")
-    remedy = f"Use a smaller step{keeping}." if as_given else 'Compare with method="draws".'
+    remedy = f"Use a smaller step{keeping}." if as_given else _TOO_COARSE
     if faults:
         warn(f"On a grid of step {number(result.step or 0)}, {faults}. {remedy}", AccuracyWarning)
 

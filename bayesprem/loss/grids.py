@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesprem.errors import InputError
 from bayesprem.loss import fft, recursion
-from bayesprem.loss.lattice import Claims, Grid
+from bayesprem.loss.lattice import Claims, Grid, discretize
 from bayesprem.loss.mixing import Runs, body_moments, pick, strata, variances
 from bayesprem.loss.risk import Scenarios
 from bayesprem.report.formatting import number
@@ -22,8 +22,8 @@ def refuse_if_large(points: float, step: float) -> None:
     if points > MOST_POINTS:
         raise InputError(
             f"A step of {number(step)} needs a grid of {points:,.0f} points, and the most is "
-            f"{MOST_POINTS:,}. Use a step of at least {number(1.1 * step * points / MOST_POINTS, 2)}"
-            ", or leave the step out."
+            f"{MOST_POINTS:,}. Use a step of at least "
+            f"{number(1.1 * step * points / MOST_POINTS, 2)}, or leave the step out."
         )
 
 
@@ -70,9 +70,9 @@ class Pilot:
         """The loss that is exceeded with this chance, or ``most`` if that is less."""
         sf *= self.positive
         while self._sf[-1] > sf and self._x[-1] < min(most, 1e100):
-            x, values = self._curve(4 * self._x[-1])
+            points, values = self._curve(4 * self._x[-1])
             new = slice(self._size // 4, None)
-            self._x = np.r_[self._x, x[new]]
+            self._x = np.r_[self._x, points[new]]
             self._sf = np.minimum.accumulate(np.r_[self._sf, values[new]])
         seen = int(np.count_nonzero(self._sf > sf))
         if seen == len(self._x) or not seen:
@@ -88,7 +88,7 @@ class Pilot:
         """About how much lies beyond, as a share of the chance of a loss."""
         if self.point(_END, 1.001 * span) <= span:
             return 0.0
-        sf = self._sf[max(np.searchsorted(self._x, span) - 1, 0)]
+        sf = self._sf[max(int(np.searchsorted(self._x, span)) - 1, 0)]
         return max(float(sf) / self.positive, 1e-12)
 
 
@@ -98,22 +98,20 @@ def _affordable(nodes: Scenarios) -> int:
     return int(np.clip(2 ** round(math.log2(2**23 / scenarios)), 2**12, 2**17))
 
 
+def _rounded_up(nodes: Scenarios, step: float) -> float:
+    """By how much rounding lengthens the loss: up to twice, though seldom by more than a sliver."""
+    assert nodes.payments is not None
+    rounded = discretize(nodes.payments, Grid(step, 64, "round"), 64).sum(axis=1) * step
+    true = nodes.weights @ nodes.payments.layer_mean(0.0, 64 * step)
+    return min(max(nodes.weights @ rounded / true, 1.0), 2.0)
+
+
 def given(nodes: Scenarios, step: float, discretization: str, recursive: bool) -> Grid:
     """The user's step, out to the end of the loss or as far into a long tail as is reasonable."""
     pilot = Pilot(nodes)
     if not pilot.positive:
         return Grid(step, 16, discretization, 0.0)
-    # Rounding a claim up can double it, though seldom by more than a sliver.
-    stretch = 1.0
-    if discretization == "round":
-        assert pilot.nodes.payments is not None
-        first = Claims(pilot.nodes, Runs(pilot.nodes.weights, False), Grid(step, 64, "round"))
-        sums = sum(
-            part.weights @ sf.sum(axis=1)
-            for part, sf in first.chunks(slice(0, len(pilot.nodes.weights)))
-        )
-        true = pilot.nodes.weights @ pilot.nodes.payments.layer_mean(0.0, step * first.length)
-        stretch = min(max(step * sums / true, 1.0), 2.0)
+    stretch = _rounded_up(pilot.nodes, step) if discretization == "round" else 1.0
     needed = pilot.point(1e-3) * stretch / step
     refuse_if_large(needed, step)
     spare = _affordable(nodes) // 8 if recursive else 8 * _affordable(nodes)

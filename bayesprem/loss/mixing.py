@@ -158,7 +158,7 @@ def full_or_finer(risk: Risk, at: Callable[[int], Scenarios]) -> Scenarios:
 
 def fewer_counts(counts: CountLaw, weights: np.ndarray) -> tuple[CountLaw, np.ndarray]:
     """A few dozen of the laws, reweighted so that their mixture is the same to 6 digits or more."""
-    if len(weights) <= 64:
+    if not 64 < len(weights) <= _MOST_NODES or math.isfinite(counts.largest()):
         return counts, weights
     from scipy.optimize import nnls  # slow to import
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
@@ -25,6 +26,7 @@ class Panels:
         self, formula: Formula, whole: bool, scale: float, means: np.ndarray | None
     ) -> None:
         self._formula, self._whole, self._scale, self._means = formula, whole, scale, means
+        self.positive = 0.0  # P(S > 0), known with the first piece
         self._last: tuple[tuple[str, bytes], np.ndarray] = (("", b""), np.zeros(0))
 
     def at(self, kind: str, x: np.ndarray) -> np.ndarray:
@@ -71,7 +73,7 @@ class Panels:
                 break
             width /= 2
         assert row is not None
-        before = [piece.beyond for piece in rows[-1]] if rows else self._means
+        before: Any = [piece.beyond for piece in rows[-1]] if rows else self._means
         if before is not None and before[0] is not None and self._means is not None:
             rests = [b - float(p.area(np.array(start))) for b, p in zip(before, row, strict=True)]
             # Subtracting from the mean is quick, and sees all of a heavy tail, while digits last.

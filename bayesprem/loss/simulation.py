@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def empirical(totals: np.ndarray, edges: np.ndarray, end: float = math.inf) -> l
     size = max(int(np.searchsorted(x, end)), 1)
     x = np.r_[x, x[-1] + max(abs(x[-1]), 1.0)][: size + 1]
     row: list[Piece] = []
-    for start, stop in [(0, 0), *zip(edges[:-1], edges[1:], strict=True)]:
+    for start, stop in [(0, 0), *pairwise(edges)]:
         kept = len(totals) - (stop - start)
         below = np.cumsum(counts - np.bincount(places[start:stop], minlength=len(counts)))
         sf = np.r_[(kept - below) / kept, 0.0]

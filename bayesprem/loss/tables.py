@@ -55,7 +55,7 @@ def priority_table(
     if not len(amounts):
         raise InputError("The list of priorities is empty. Give some, or leave it out.")
     # The plug-in is priced for the same amounts, not for the same shares of its own mean.
-    most = None if limit is None else amounts_of("limit", limit)(cover)
+    most = None if limit is None else amounts_of("limit", limit)(cover).tolist()
 
     def prices(of: LossDistribution) -> Any:
         if most is None and isinstance(principle, Net):

@@ -45,7 +45,7 @@ class RiskClasses(Model):
             with None needs data, and takes the default of `frequency.Poisson`.
         labels: The classes' names; by default their positions.
 
-    >>> model = RiskClasses(units=[[200, 100]], amounts=[1e5, 2e5], rates=[Gamma(shape=5, rate=1e3)])
+    >>> model = RiskClasses(units=[[200, 100]], amounts=[1e5, 2e5], rates=Gamma(shape=5, rate=1e3))
     >>> posterior = model.exact(Experience(counts=[4], exposure=[1000]))
     >>> round(posterior.bayes_premium())  # (5 + 4)/(1000 + 1000) of 40 million
     180000
@@ -166,8 +166,8 @@ class RiskClasses(Model):
                 )
         if len(data) and (data.counts is None or data.exposure is None):
             raise InputError(
-                f"RiskClasses needs {option('counts')} and {option('exposure')}: each row's claims, "
-                "and its life-years (the class's lives × the years observed)."
+                f"RiskClasses needs {option('counts')} and {option('exposure')}: each row's "
+                "claims, and its life-years (the class's lives × the years observed)."
             )
         cells = self._cells(data)
         rows = list(zip(self.labels, self.rates, cells, strict=True))

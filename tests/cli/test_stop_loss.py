@@ -65,7 +65,8 @@ def test_a_class_may_have_a_prior_of_its_own(run, files):
 
 def test_a_file_of_claims(run, tmp_path):
     (tmp_path / "claims.csv").write_text("year,paid\n2021,3\n2021,1\n2023,5\n2024,2\n")
-    line = "stop-loss claims.csv --amounts paid --period year --periods 2021..2024 --severity exponential"
+    line = "stop-loss claims.csv --amounts paid --period year --periods 2021..2024"
+    line += " --severity exponential"
     priors = [
         "--prior",
         "frequency_rate=Gamma(shape=2, rate=2)",

@@ -23,7 +23,8 @@ def test_the_bundled_example_is_the_papers():
 
 
 def test_a_census_as_a_spreadsheet_writes_it(tmp_path):
-    text = "Scheme 7\n\nclass;sum;q\nA;1.000,50;0,001\nB;-200,00;0,002\nA;1.000,50;0,001\nTotal;1.801,00;\n"
+    text = "Scheme 7\n\nclass;sum;q\nA;1.000,50;0,001\nB;-200,00;0,002\n"
+    text += "A;1.000,50;0,001\nTotal;1.801,00;\n"
     with pytest.warns(bp.DataWarning, match="totals row"):
         model = bp.RiskClasses.from_census(
             written(tmp_path, text), **COLUMNS, q="q", table_exposure=5e3

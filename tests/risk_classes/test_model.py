@@ -40,7 +40,7 @@ def test_a_numbered_class_is_never_taken_for_a_position():
     model = bp.RiskClasses(units=UNITS, amounts=SUMS, rates=GAMMAS, labels=[1, 2])
     seen = model.exact(bp.Experience(counts=[4], exposure=[9], risk=[1])).credibility()
     assert list(seen["claims"]) == [4, 0]
-    with pytest.raises(bp.InputError, match="class '0'.*'1', '2'"):
+    with pytest.raises(bp.InputError, match=r"class '0'.*'1', '2'"):
         model.exact(bp.Experience(counts=[4, 1], exposure=9, risk=[0, 1]))
 
 

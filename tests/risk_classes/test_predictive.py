@@ -52,7 +52,7 @@ def test_draws_agree_with_the_paper_within_their_error():
     for quantity, expected in CASES[case]:
         if quantity != "sd" and "40 units" not in quantity:
             value = figure(loss, quantity)
-            assert 0 < value.mcse and abs(value - expected) < 4 * value.mcse, quantity
+            assert value.mcse > 0 and abs(value - expected) < 4 * value.mcse, quantity
     with pytest.warns(bp.AccuracyWarning, match="Only 0 of 100,000 simulated periods"):
         assert not loss.stop_loss(80 * UNIT).reliable
 
@@ -97,7 +97,7 @@ def test_negative_sums_give_a_skellam():
     assert loss.premium(principles.Wang(0.3)) == pytest.approx(wang)
     drawn = posterior.predictive(method="draws", seed=1).cdf(-10)
     assert abs(drawn - law.cdf(-1)) < 4 * drawn.mcse
-    with pytest.raises(bp.InputError, match='negative sums.*"fft"'):
+    with pytest.raises(bp.InputError, match=r'negative sums.*"fft"'):
         posterior.predictive(method="recursive")
 
 

@@ -51,10 +51,11 @@ class IndependentClaims:
 
     def cumulants(self, gains: np.ndarray) -> np.ndarray:
         """log E[e^(hS)] from each class's E[e^(hY)] − 1, a column for each h. NaN if infinite."""
-        return sum(
+        each = [
             special.logsumexp(nodes.counts[:, None].log_pgf(gain), b=nodes.weights[:, None], axis=0)
             for nodes, gain in zip(self.classes, gains, strict=True)
-        )
+        ]
+        return np.sum(each, axis=0)
 
     def transforms(self, steps: Holdings, circle: Circle) -> Iterator[np.ndarray]:
         """E[z^S] − 1."""
@@ -96,7 +97,7 @@ class IndependentClaims:
             weighted = np.zeros(length)
             weighted[: len(masses)] = (np.arange(len(masses)) * masses)[:length]
             slopes[:length] += lfilter([a + b], np.r_[1 - a * masses[0], -a * masses[1:]], weighted)
-        slopes = slopes[1 : max(np.flatnonzero(slopes).max(initial=0), 1) + 1]
+        slopes = slopes[1 : np.flatnonzero(slopes).max(initial=1) + 1]
         recursion.refuse_if_slow(1, size, len(slopes))
         yield 0, np.array([log_first]), slopes[None]
 

@@ -80,7 +80,7 @@ def _on_grid(risk: Moments, claims: Claims, holdings: Holdings, asked: Options) 
     steps = holdings.in_steps(step, asked.discretization)
     low, high = _window(claims, steps)
     low = 0 if recursive else math.floor(low)
-    size = math.ceil(max(high - low, np.ptp(np.r_[steps.amount, 0]))) + 2
+    size = math.ceil(max(high - low, float(np.ptp(np.r_[steps.amount, 0])))) + 2
     grids.refuse_if_large(size, step)
     found = _recurred(claims, steps, size) if recursive else _transformed(claims, steps, low, size)
     row = gridded.as_steps(Compounded(*found), claims.runs.shares, step, low)
@@ -93,7 +93,8 @@ def _on_grid(risk: Moments, claims: Claims, holdings: Holdings, asked: Options) 
     if moved := float(holdings.units @ ~holdings.is_on(step)):
         result.variances = np.array([gridded.own_moments(each)[1] for each in row])
         how = "to the nearest point" if asked.discretization == "round" else "keeping the mean"
-        note = f"The sums of {number(moved)} lives were rounded onto a grid of step {number(step)}, {how}."
+        grid = f"a grid of step {number(step)}"
+        note = f"The sums of {number(moved)} lives were rounded onto {grid}, {how}."
         result.notes.append(note)
         if asked.step is None:
             change = math.sqrt(result.variances[0] / risk.variance()) - 1
@@ -132,7 +133,7 @@ def _simulated(
     work = np.minimum(np.bincount(holdings.owner, minlength=holdings.classes), claims.means()) + 1
     periods = simulation.schedule(draws, bool(draws), work.sum())
     totals = np.zeros(periods)
-    for position in np.flatnonzero(holdings.sizes):
+    for position in np.flatnonzero(holdings.sizes).tolist():
         totals += _class_losses(
             *holdings.of_class(position), claims.draw(position, periods, rng), rng
         )

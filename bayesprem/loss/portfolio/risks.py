@@ -152,7 +152,7 @@ class PortfolioRisk:
             centre += second * own
             spread += second**2 * (shares * (claims - own[:, None]) ** 2).sum(axis=1)
         weights = 0.25 * t * np.exp(log_transform)
-        return weights @ centre, weights @ (t * (centre**2 + spread))
+        return float(weights @ centre), float(weights @ (t * (centre**2 + spread)))
 
     def _tilted(self, h: float, esscher: bool) -> tuple[Premium, Premium]:
         """log E[e^(hS)] and the tilted mean; for ``esscher`` the tilt is by the risk premium."""
