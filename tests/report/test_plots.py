@@ -127,6 +127,7 @@ def test_a_rootogram_hangs_the_observed_from_the_expected():
     assert [bar.get_height() ** 2 for bar in bars] == pytest.approx([121, 85, 19, 1, 0, 0, 1])
     tops = [(bar.get_y() + bar.get_height()) ** 2 for bar in bars]
     assert tops == pytest.approx(227 * stats.poisson.pmf(range(7), 132 / 227), rel=1e-3)
+    assert ax.get_ylim()[0] < min(bar.get_y() for bar in bars)
     assert_legible(ax.figure)
 
 
