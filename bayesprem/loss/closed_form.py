@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
@@ -14,8 +15,12 @@ from bayesprem.loss.laws import average
 from bayesprem.loss.outcome import Outcome, leaving_out
 from bayesprem.loss.risk import Risk, Scenarios
 
+if TYPE_CHECKING:
+    from bayesprem.inference.beliefs import Belief
+
 Levels = Callable[[int], Scenarios]
 _BANDS = (1, 16, 144)  # of Poisson means; up to the last, every term is summed
+_MOST_FOLLOWED = 100
 _STRIDES = np.arange(-48, 49)
 
 
@@ -116,6 +121,16 @@ def is_exponential(nodes: Scenarios, parameters: int) -> bool:
     return payments.law.exponential_rate() is not None and bool(nodes.counts.thinned(1))
 
 
+def _followed(risk: Risk, k: float) -> float:
+    """A probability so small that it comes from far out in the posterior, by a rule of its own."""
+
+    def log_pmf(belief: Belief) -> np.ndarray:
+        return risk.lay_out(belief, False).counts.log_pmf(k)
+
+    belief = risk.belief.following(log_pmf)
+    return math.exp(special.logsumexp(belief.log_weights + log_pmf(belief)))
+
+
 def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
     """An exact posterior's probabilities. A count's are refined point by point, while cheap."""
     # A posterior with only one rule has none to compare it with, and may have millions of nodes.
@@ -137,6 +152,9 @@ def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
             changed = np.abs(finer - values[left]) > 1e-8 * finer + 1e-13
             left = left[changed]
             values[left] = finer[changed]
+        if len(nodes.weights) > 8 and len(risk.belief.names) == 1 and kind == "pmf":
+            for i in np.flatnonzero((values < 1e-10) & (values > 1e-250))[:_MOST_FOLLOWED]:
+                values[i] = _followed(risk, x[i])
         return values[None]
 
     return formula

@@ -50,7 +50,7 @@ def _stop_loss(cover: Cover, x: np.ndarray) -> np.ndarray | None:
 
 def _scale(ax: Any, values: np.ndarray, label: Any) -> None:
     """Logarithmic where the curve falls by much, down to a little under its last value."""
-    seen = values[values > 0]
+    seen = values[values > 1e-7 * values.max(initial=0)]  # a layer's premium falls to 0
     if len(seen) and seen.max() > 30 * seen.min():
         ax.set_yscale("log")
         ax.set_ylim(seen.min() / 3, seen.max() * 1.5)

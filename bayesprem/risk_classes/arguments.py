@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -35,10 +36,10 @@ def _is_keyed(value: Any) -> bool:
 
 
 def label_of(value: Any) -> Label:
-    """Text as it is, and a whole number as an int however it was stored."""
+    """Text with plain spaces and accents, and a whole number as an int however it was stored."""
     if isinstance(value, numbers.Real) and float(value).is_integer():
         return int(float(value)) if abs(float(value)) < 2**53 else str(value)
-    return str(value).strip()
+    return " ".join(unicodedata.normalize("NFC", str(value)).split())
 
 
 def labelled(units: Any, labels: Any) -> tuple[list[Any], tuple[Label, ...]]:

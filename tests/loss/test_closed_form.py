@@ -37,7 +37,7 @@ def test_a_count_mixed_by_quadrature(exposure):
 
 def test_lindley_counts_under_a_beta_have_a_power_tail():
     loss = frequency.PoissonLindley(theta=priors.Beta(alpha=2.5, beta=2)).exact().predictive()
-    k = np.array([0, 3, 100, 1000])
+    k = np.array([0, 3, 100, 10**4, 10**8])
     parts = special.beta(4.5, 2 + k) + (k + 1) * special.beta(4.5, 3 + k)
     np.testing.assert_allclose(loss.pmf(k), parts / special.beta(2.5, 2), rtol=1e-6)
     with pytest.warns(bp.InfinitePremiumWarning):

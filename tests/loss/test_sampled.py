@@ -38,7 +38,7 @@ def test_the_transform_mixes_the_exact_distribution_of_each_draw():
     assert expected[-1] < 1e-8  # far beyond what could be simulated
 
 
-@pytest.mark.parametrize("options", [{"method": "draws"}, {"step": 0.2}])
+@pytest.mark.parametrize("options", [{"method": "draws"}, {"step": 0.25, "discretization": "mean"}])
 def test_errors_are_right_for_correlated_draws_ratios_and_quantiles(options):
     def figures(loss):
         principles = pr.ModifiedVariance(), pr.TVaR(0.95), pr.Wang(0.3)

@@ -36,6 +36,12 @@ def test_classes_go_by_label_or_position():
         assert bp.RiskClasses(units=units, amounts=[1, 4], rates=rates) == MODEL
 
 
+def test_labels_match_however_their_spaces_and_accents_were_typed():
+    model = bp.RiskClasses(units={"café staff": [10]}, amounts=[1], rates=0.1)
+    data = bp.Experience(counts=[3], exposure=[9], risk=["cafe\u0301\xa0staff "])
+    assert model.exact(data).credibility()["claims"]["café staff"] == 3
+
+
 def test_a_numbered_class_is_never_taken_for_a_position():
     model = bp.RiskClasses(units=UNITS, amounts=SUMS, rates=GAMMAS, labels=[1, 2])
     seen = model.exact(bp.Experience(counts=[4], exposure=[9], risk=[1])).credibility()
