@@ -10,6 +10,7 @@ from its parameters to the 99.5 % quantile. The ratios are of medians.
 
 import argparse
 import json
+import math
 import shutil
 import statistics
 import subprocess
@@ -46,7 +47,12 @@ def work(mean, shape, mu, sigma, log2):
 """
 GEMACT = """
 from gemact.lossmodel import Frequency, Layer, LossModel, PolicyStructure, Severity
-def work(mean, shape, mu, sigma, log2):
+def work(*case):
+    try:
+        return quantile(*case)
+    except ValueError:  # after its transform, where rounding leaves a probability below 0
+        return math.nan
+def quantile(mean, shape, mu, sigma, log2):
     shape = max(round(shape), 1)  # it takes whole shapes only
     return LossModel(
         frequency=Frequency(dist="nbinom", par={"n": shape, "p": shape / (shape + mean)}),
@@ -112,9 +118,8 @@ def actuar() -> tuple[float, float] | None:
 def line(name: str, result: tuple[float, float] | None, base: float, remark: str = "") -> None:
     figures = "not available"
     if result:
-        figures = (
-            f"{result[0]:8.3f} s {result[0] / base:7.1f} × ours   VaR {result[1]:,.0f}{remark}"
-        )
+        found = "fails" if math.isnan(result[1]) else f"VaR {result[1]:,.0f}"
+        figures = f"{result[0]:8.3f} s {result[0] / base:7.1f} × ours   {found}{remark}"
     print(f"  {name:<34}{figures}", flush=True)
 
 
