@@ -85,6 +85,13 @@ class Compound(Model):
         parts: list[Any] = [part._plug_in(strip(means, k)) for k, part in self._parts.items()]
         return Compound(*parts)
 
+    def _log_prior_mass(self) -> float:
+        return self.frequency._log_prior_mass()
+
+    def _many_peaked(self, draws: Belief, data: Experience) -> list[str]:
+        parts = self._parts.items()
+        return [k + name for k, part in parts for name in part._many_peaked(draws.part(k), data)]
+
     def _component_names(self, name: str) -> tuple[str, ...] | None:
         prefix = COUNTS if name.startswith(COUNTS) else SIZES
         return self._parts[prefix]._component_names(name.removeprefix(prefix))

@@ -15,7 +15,7 @@ from bayesprem.inference.observations import Observations
 from bayesprem.inference.plan import Plan
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import Run, SampledPosterior
-from bayesprem.priors import Parameter, Prior, describe, parts_of
+from bayesprem.priors import Mixture, Parameter, Prior, describe, parts_of
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -163,6 +163,14 @@ class Model(ABC):
 
     def _plug_in(self, means: Mapping[str, float]) -> Model:
         return self._with(means)
+
+    def _log_prior_mass(self) -> float:
+        """Where the product of the priors is cut to a region, the log of what is left."""
+        return 0.0
+
+    def _many_peaked(self, draws: Belief, data: Experience) -> list[str]:
+        """The parameters whose posterior may have a peak that every chain has missed."""
+        return [name for name, prior in self._priors().items() if isinstance(prior, Mixture)]
 
     def _component_names(self, name: str) -> tuple[str, ...] | None:
         """What to call the parts of that parameter's mixture prior."""

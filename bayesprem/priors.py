@@ -67,6 +67,10 @@ class Prior(ABC):
         """The a of a density like x^(a−1) near 0: E[x^−k] is finite for k < a."""
         return 1.0 if self.support[0] == 0 else math.inf
 
+    def _log_density_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        """Also given ``rest``, the way left to the upper end, whose digits x loses there."""
+        return self._log_density(x)
+
     def _kinks(self) -> tuple[float, ...]:
         return ()
 
@@ -213,6 +217,10 @@ class Beta(Prior):
         a, b = self.alpha, self.beta
         return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
 
+    def _log_density_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        a, b = self.alpha, self.beta
+        return (a - 1) * -np.log1p(rest / x) + (b - 1) * -np.log1p(x / rest) - special.betaln(a, b)
+
     def cdf(self, x: ArrayLike) -> Any:
         return special.betainc(self.alpha, self.beta, np.clip(x, 0, 1))
 
@@ -275,6 +283,11 @@ class STSP(Prior):
 
     def _log_density(self, x: np.ndarray) -> np.ndarray:
         return math.log(self.power) + special.xlogy(self.power - 1, self._side(x)[1])
+
+    def _log_density_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+        left, way = self._side(x)
+        way = np.where(left, way, rest / (1 - self.mode or 1))
+        return math.log(self.power) + special.xlogy(self.power - 1, way)
 
     def cdf(self, x: ArrayLike) -> Any:
         left, way = self._side(np.clip(np.asarray(x, dtype=float), 0, 1))

@@ -15,13 +15,13 @@ from bayesprem.errors import InputError
 from bayesprem.frequency.base import CountModel
 from bayesprem.frequency.generalized_poisson_exact import (
     GeneralizedPoissonLaw,
-    TruncatedPosterior,
     Truncations,
+    posterior,
+    share_above_one,
 )
 from bayesprem.inference.beliefs import Belief, Values
 from bayesprem.inference.cells import Cells
 from bayesprem.inference.plan import Plan
-from bayesprem.inference.quadrature import update
 from bayesprem.model import POSITIVE, REAL, WHOLE, Model, parameter
 from bayesprem.priors import DiscreteUniform, Gamma, Normal, Parameter, Prior, support_of
 
@@ -129,13 +129,15 @@ class TruncatedGeneralizedPoisson(CountModel):
         )
 
     def _update(self, cells: Cells) -> Belief:
-        priors, truncations = {"theta": self.theta, "lam": self.lam}, self._truncations(cells)
-        nothing = self._truncations(cells[:0])
-        return TruncatedPosterior(
-            update(priors, truncations.likelihood()),
-            truncations,
-            lambda: update(priors, nothing.likelihood()).log_evidence,
-        )
+        return posterior(self.theta, self.lam, self._truncations(cells))
+
+    def _log_prior_mass(self) -> float:
+        return self._exact(Experience()).log_evidence
+
+    def _many_peaked(self, draws: Belief, data: Experience) -> list[str]:
+        twins = share_above_one(self.lam) > 1e-12 or draws.values["lam"].max() > 1
+        suspects = ["theta", "lam", "m"] if twins or data.is_open is not None else []
+        return suspects or super()._many_peaked(draws, data)
 
     def _allows(self, values: Mapping[str, float]) -> bool:
         return values["theta"] + values["m"] * values["lam"] > 0

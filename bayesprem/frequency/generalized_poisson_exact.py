@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,9 +11,10 @@ import numpy as np
 from scipy import special
 
 from bayesprem.frequency.finite import FiniteLaw
-from bayesprem.inference.beliefs import Belief, Points, Values
+from bayesprem.inference.beliefs import Belief, Blend, Points, Values
 from bayesprem.inference.cells import Cells
-from bayesprem.inference.quadrature import Likelihood
+from bayesprem.inference.quadrature import Impossible, Likelihood, update
+from bayesprem.priors import Parameter, Prior
 
 
 def _log_terms(theta: np.ndarray, lam: np.ndarray, largest: int) -> np.ndarray:
@@ -130,17 +131,25 @@ class Truncations:
         joint[barred] = -np.inf
         return joint
 
-    def likelihood(self) -> Likelihood:
+    def each(self) -> list[Truncations]:
+        rows = range(len(self.m))
+        return [Truncations(self.m[i : i + 1], self.log_prior[i : i + 1], self.cells) for i in rows]
+
+    def likelihood(self, side: int = 0) -> Likelihood:
+        """With a ``side``, only below λ = 1 (−1) or only above it (1)."""
+
         def log(values: Values) -> np.ndarray:
             theta, lam = np.broadcast_arrays(values["theta"], values["lam"])
             joint = self.log_joint(theta.ravel(), lam.ravel())
             top = np.maximum(joint.max(axis=0), -1e300)
             joint -= top
-            return (np.log(np.exp(joint, out=joint).sum(axis=0)) + top).reshape(theta.shape)
+            logs = np.log(np.exp(joint, out=joint).sum(axis=0)) + top
+            return np.where(np.where(lam > 1, 1, -1) == -side, -np.inf, logs.reshape(theta.shape))
 
         def walls(name: str, others: Values) -> np.ndarray:
             if name == "lam":
-                return -others["theta"][..., None] / self.m
+                jumps = -others["theta"][..., None] / self.m
+                return np.concatenate([jumps, np.ones_like(jumps[..., :1])], axis=-1)
             return -others["lam"][..., None] * self.m
 
         return Likelihood(log, cost=4 * int(self.m[-1]), walls=walls)
@@ -149,15 +158,8 @@ class Truncations:
 class TruncatedPosterior(Belief):
     """A posterior of θ and λ, and at each of its nodes the conditional distribution of m."""
 
-    def __init__(
-        self, pair: Belief, truncations: Truncations, log_cut: Callable[[], float] = float
-    ) -> None:
-        """``log_cut`` gives the prior probability of θ + mλ > 0."""
-        self._pair, self._truncations, self._log_cut = pair, truncations, log_cut
-
-    @property
-    def log_evidence(self) -> float:  # type: ignore[override]
-        return self._pair.log_evidence - self._log_cut()
+    def __init__(self, pair: Belief, truncations: Truncations) -> None:
+        self._pair, self._truncations, self.log_evidence = pair, truncations, pair.log_evidence
 
     @property
     def names(self) -> list[str]:
@@ -206,3 +208,35 @@ class TruncatedPosterior(Belief):
 
     def quantile(self, name: str, p: float) -> float:
         return self._margin(name).quantile(name, p)
+
+
+def share_above_one(lam: Parameter) -> float:
+    """The prior probability of λ > 1, or where that is lost in rounding, a rough bound on it."""
+    if not isinstance(lam, Prior):
+        return float(lam > 1)
+    share = 1 - lam.cdf(1)
+    return share if share > 1e-14 or lam.support[1] <= 1 else min(lam.pdf(1) + 1e-300, 1e-14)
+
+
+def posterior(theta: Parameter, lam: Parameter, truncations: Truncations) -> Belief:
+    """Integrated in pieces that have one peak each.
+
+    The law depends only on θ/λ and λe^(−λ), so each λ between 0 and 1 has a twin above 1 that
+    fits just as well. And with an open class, each m fits best at a θ and λ of its own.
+    """
+    cells, parts = truncations.cells.tabulated(), []
+    pieces = truncations.each() if cells.is_open.any() else [truncations]
+    best_fit = special.xlogy(cells.weights, cells.weights / (cells.weights.sum() or 1)).sum()
+    for side in (-1, 1):
+        found = special.logsumexp([-np.inf, *(part.log_evidence for part in parts)])
+        if side == 1 and special.xlogy(1, share_above_one(lam)) + best_fit < found - 21:
+            break  # no fit could make up for the prior
+        for piece in pieces:
+            with contextlib.suppress(Impossible):
+                pair = update({"theta": theta, "lam": lam}, piece.likelihood(side))
+                parts.append(TruncatedPosterior(pair, piece))
+    if not parts:
+        raise Impossible
+    logs = np.array([part.log_evidence for part in parts])
+    kept: list[Belief] = [part for part in parts if part.log_evidence > logs.max() - 40]
+    return kept[0] if len(kept) == 1 else Blend(kept, logs[logs > logs.max() - 40])

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -84,6 +85,14 @@ def _psis_sign() -> int:
 
     smoothed = array_stats.psislw(np.linspace(0, 1, 1_000))[0]
     return 1 if smoothed[500] > smoothed[0] else -1
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """PyMC 5 warns at length if it finds no BLAS, which none of these graphs would use."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
+        yield
 
 
 def dense_adaptation() -> dict[str, Any]:

@@ -6,6 +6,7 @@ away from it, and are halved until a polynomial fits each.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -131,12 +132,18 @@ class Panels:
         return cdf
 
 
-def _zoom(f: LogDensity, size: int, ends: tuple[float, float]) -> tuple[np.ndarray, ...]:
+def _zoom(f: LogDensity, breaks: np.ndarray, ends: tuple[float, float]) -> tuple[np.ndarray, ...]:
     """Each integrand's highest point, the log there, and about two standard deviations."""
-    reach = 4.0 ** np.arange(13 if ends[1] > 1e3 else 4)
-    first = np.unique(np.clip(np.r_[-reach, 0, reach, ends], *ends))
+    size, reach = len(breaks), [1.0, 4, 16, 64, *([512, 2**13, 2**18] if ends[1] > 1e3 else [])]
+    first = np.unique(np.clip(np.r_[np.negative(reach), 0, reach, ends], *ends))
     steps = np.linspace(0, 1, 9)
     active, grid = np.arange(size), np.tile(first, (size, 1))
+    if breaks.shape[1] > 1:
+        # The integrand may be 0 except between two walls, which the first points could straddle.
+        low, high = np.clip([breaks.min(axis=1), breaks.max(axis=1)], *ends)
+        between = low + (0.5 - 1 / math.pi) * (high - low)
+        taken = (grid == between[:, None]).any(axis=1)
+        grid = np.sort(np.c_[grid, np.where(taken, 0.5, between)], axis=1)
     mode, peak, width = np.zeros(size), np.full(size, -np.inf), np.ones(size)
     for _ in range(40):
         logs = f(active, grid)
@@ -153,9 +160,9 @@ def _zoom(f: LogDensity, size: int, ends: tuple[float, float]) -> tuple[np.ndarr
     return mode, peak, np.clip(width, 1e-13, 2.0)
 
 
-def roughly(f: LogDensity, size: int, ends: tuple[float, float]) -> np.ndarray:
+def roughly(f: LogDensity, breaks: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
     """Each log-integral to within about 1, from the height and the width of its peak."""
-    _, peak, width = _zoom(f, size, ends)
+    _, peak, width = _zoom(f, breaks, ends)
     return peak + np.log(width)
 
 
@@ -175,7 +182,7 @@ def integrate(
     ``rough`` is a cheaper f, good enough to place them.
     """
     size, rough = len(breaks), rough or f
-    mode, peak, width = _zoom(rough, size, ends)
+    mode, peak, width = _zoom(rough, breaks, ends)
     peak = np.where(np.isfinite(peak), peak, 0.0)
 
     # Walk outwards on both sides, and stop where the integrand has become negligible.

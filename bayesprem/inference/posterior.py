@@ -140,9 +140,8 @@ class Posterior:
 
     def log_marginal_likelihood(self) -> float:
         """The log-probability (or log-density) of the data, averaged over the prior."""
-        if self._belief.chains:
-            return self.model._exact(self.data).log_evidence
-        return self._belief.log_evidence
+        belief = self.model._exact(self.data) if self._belief.chains else self._belief
+        return belief.log_evidence - self.model._log_prior_mass()
 
     def plot(self) -> Any:
         """A figure of each free parameter: its draws if sampled, and its exact density if known."""

@@ -19,6 +19,13 @@ from bayesprem.priors import Parameter, Prior, mean_of, parts_of
 Rest = Callable[[dict[str, np.ndarray], tuple[int, ...]], np.ndarray]
 
 
+class Impossible(InputError):
+    def __str__(self) -> str:
+        return (
+            "These data are impossible under every value that the priors allow. Widen the priors."
+        )
+
+
 class Axis:
     """A parameter on a scale where its density has no edge: linear, log or logit."""
 
@@ -27,11 +34,11 @@ class Axis:
         self.lower, self.upper = prior.support
         self.linear, self.bounded = math.isinf(self.lower), math.isfinite(self.upper)
         self.centre, self.scale = mean_of(prior), prior.sd  # type: ignore[attr-defined]
-        # Beyond 24 a logit runs out of digits; beyond 140 the fourth power of 1/x overflows.
-        self.ends = (-1e7, 1e7) if self.linear else (-140.0, 24.0 if self.bounded else 60.0)
+        # Beyond 34 a logit runs out of digits; beyond 140 the fourth power of 1/x overflows.
+        self.ends = (-1e7, 1e7) if self.linear else (-140.0, 34.0 if self.bounded else 60.0)
         if self.bounded and self.lower:
             room = math.log(min(abs(self.lower) / (self.upper - self.lower), 1))
-            self.ends = (max(room - 24, -140), 24.0)
+            self.ends = (max(room - 24, -140), 34.0)
 
     def natural(self, u: np.ndarray | float) -> np.ndarray:
         if self.linear:
@@ -50,14 +57,13 @@ class Axis:
             return np.log(x / self.centre)
 
     def log_prior(self, u: np.ndarray, x: np.ndarray) -> np.ndarray:
-        stretch: np.ndarray | float
-        if self.linear:
-            stretch = math.log(self.scale)
-        elif self.bounded:
-            stretch = math.log(self.upper - self.lower) + 2 * special.log_expit(u) - u
-        else:
-            stretch = math.log(self.centre) + u
-        return self.prior._log_density(x) + stretch
+        """The prior's log-density along this axis."""
+        if not self.bounded:
+            stretch = math.log(self.scale) if self.linear else math.log(self.centre) + u
+            return self.prior._log_density(x) + stretch
+        width = self.upper - self.lower
+        stretch = math.log(width) + 2 * special.log_expit(u) - u
+        return self.prior._log_density_near(x, width * special.expit(-u)) + stretch
 
 
 @dataclass(frozen=True)
@@ -119,17 +125,20 @@ class Quadrature(Belief):
 
         return log_density
 
-    def _panels(self, axis: Axis, given: Values, rest: Rest, rough: Rest | None = None) -> Panels:
+    def _breaks(self, axis: Axis, given: Values) -> np.ndarray:
         size = len(next(iter(given.values()), [0]))
         breaks = np.tile(axis.prior._kinks(), (size, 1))
         if self._likelihood.walls and len(given) == len(self._axes) - 1:
             walls = self._likelihood.walls(axis.name, {**self._fixed, **given})
             breaks = np.hstack([breaks, np.broadcast_to(walls, (size, walls.shape[-1]))])
+        return axis.position(breaks)
+
+    def _panels(self, axis: Axis, given: Values, rest: Rest, rough: Rest | None = None) -> Panels:
         # Premiums involve powers of a parameter up to about the third, or of its exponential.
         growth = 3 * (min(axis.scale, 3) if axis.linear else 1)
         return integrate(
             self._integrand(axis, given, rest),
-            axis.position(breaks),
+            self._breaks(axis, given),
             axis.ends,
             self._rule,
             growth=growth if self._rule.depth > 30 else 0,
@@ -149,9 +158,9 @@ class Quadrature(Belief):
             return batches[-1].log_integrals.reshape(shape)
 
         def rough(values: dict[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-            x = values[outer.name].ravel()
-            integrand = self._integrand(inner, {outer.name: x}, self._evaluate)
-            return roughly(integrand, len(x), inner.ends).reshape(shape)
+            given = {outer.name: values[outer.name].ravel()}
+            integrand = self._integrand(inner, given, self._evaluate)
+            return roughly(integrand, self._breaks(inner, given), inner.ends).reshape(shape)
 
         panels = self._panels(outer, {}, marginal, rough)
         nodes = outer.natural(panels.nodes).ravel().tolist()
@@ -268,7 +277,5 @@ def update(
             parts.append(part)
             logs.append(log_share)
     if not parts:
-        raise InputError(
-            "These data are impossible under every value that the priors allow. Widen the priors."
-        )
+        raise Impossible
     return parts[0] if logs == [parts[0].log_evidence] else Blend(parts, np.array(logs))

@@ -16,7 +16,7 @@ from bayesprem.inference.beliefs import Draws
 from bayesprem.inference.convergence import faults_of, warn_of
 from bayesprem.inference.posterior import Posterior
 from bayesprem.principles import Principle
-from bayesprem.priors import Mixture, Prior
+from bayesprem.priors import Prior
 
 if TYPE_CHECKING:
     from bayesprem.model import Model
@@ -94,20 +94,19 @@ class SampledPosterior(Posterior):
             warn_of(faults_of(self._diagnostics.loc[free], self._stats) or self._missed_peaks())
 
     def _missed_peaks(self) -> list[str]:
-        """Chains that all miss one peak of a mixture agree with each other, and look healthy."""
-        mixed = [k for k, prior in self.model._priors().items() if isinstance(prior, Mixture)]
+        """Chains that all miss one peak agree with each other, and look healthy."""
+        draws, faults = self._belief, []
+        suspects = self.model._many_peaked(draws, self.data)
         try:
-            exact = self.model._exact(self.data) if mixed else self._belief
+            exact = self.model._exact(self.data) if suspects else draws
         except NoExactAnswerError:
             return []
-        faults = []
-        for name in mixed:
-            (mean, sd), sampled = exact.moments(name), self._belief.moments(name)[0]
-            error = sd / np.sqrt(self._diagnostics["ess_bulk"][name])
-            if abs(sampled - mean) > 6 * max(
-                error, self._belief.standard_error(self._belief.values[name])
-            ) + 1e-9 * abs(mean):
-                faults.append(f"the chains miss a peak of {name}, as exact() shows")
+        for name in suspects:
+            mean, sd = exact.moments(name)
+            least = sd / np.sqrt(self._diagnostics["ess_bulk"][name]) + 1e-9 * abs(mean)
+            error = max(least, draws.standard_error(draws.values[name]))
+            if abs(draws.moments(name)[0] - mean) > 6 * error:
+                faults.append(f"the chains miss a peak of {name}, which exact() finds")
         return faults
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:

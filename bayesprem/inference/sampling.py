@@ -96,7 +96,8 @@ class _Nuts:
         options = compat.dense_adaptation() if plan.dense else {}
         trace = _nuts(compiled, run, progress, target_accept=plan.target_accept, **options)
         draws, stats = compat.arrays(trace, "posterior"), compat.arrays(trace, "sample_stats")
-        return {k: draws[k] for k in self._names}, {k: stats[k] for k in _STATS if k in stats}
+        kept = {name: draws[name].astype(self.model[name].dtype) for name in self._names}
+        return kept, {k: stats[k] for k in _STATS if k in stats}
 
 
 def sample(plan: Plan, run: Run, names: list[str], wanted: bool | None) -> tuple[Chains, Chains]:
@@ -107,7 +108,8 @@ def sample(plan: Plan, run: Run, names: list[str], wanted: bool | None) -> tuple
             progress.say("Compiling the model, which takes a while the first time.", slow=True)
             from bayesprem.inference.metropolis import Metropolis
 
-            _compiled[plan.key] = (_Nuts if plan.sampler == "nuts" else Metropolis)(plan, names)
+            with compat.compiling():
+                _compiled[plan.key] = (_Nuts if plan.sampler == "nuts" else Metropolis)(plan, names)
             if len(_compiled) > _KEPT:
                 _compiled.popitem(last=False)
         _compiled.move_to_end(plan.key)
@@ -136,7 +138,8 @@ def sample_model(
     run, report = Run.checked("nuts", draws, tune, chains, seed), Progress(progress)
     names = [rv.name for rv in model.unobserved_RVs]
     report.say("Compiling the model, which takes a while.", slow=True)
-    compiled = nutpie.compile_pymc_model(model, var_names=names)
+    with compat.compiling():
+        compiled = nutpie.compile_pymc_model(model, var_names=names)
     report.say(f"Sampling {run.chains} chains of {run.tune:,} + {run.draws:,} draws.")
     options = compat.dense_adaptation() if dense else {}
     trace = _nuts(compiled, run, report, target_accept=target_accept, **options)

@@ -68,7 +68,8 @@ def premium_path(
             seen = data.select(place <= i)
             posterior = Posterior(resolved, seen, resolved._exact(seen))
             rows[name, period] = _state(posterior, ends, data.select(place == i))
-        resolved._review(posterior._belief, data)
+        if isinstance(models, Mapping) or model is models:
+            resolved._review(posterior._belief, data)
     index = pd.MultiIndex.from_tuples(list(rows), names=["model", "period"])
     return PremiumPath(pd.DataFrame(list(rows.values()), index), level, resolved._has_sizes)
 

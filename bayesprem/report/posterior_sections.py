@@ -53,7 +53,7 @@ def add_posterior(document: Document, posterior: Posterior, level: float = 0.9) 
         section.figure("densities", posterior.plot, "The posterior of each free parameter.")
     if free and sampled:
         caption = "The chains, which should overlap and show no trend."
-        section.figure("chains", lambda: _chains(posterior), caption)
+        section.figure("traces", lambda: _chains(posterior), caption)
 
 
 def add_premium(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
@@ -34,7 +35,7 @@ class PartialMoments(SizeLaw):
             start, drop = ends(law)
             with np.errstate(divide="ignore", over="ignore"):  # an empty layer; a vast moment
                 within = np.exp(log_moment + start - base + np.log(-np.expm1(np.minimum(drop, 0))))
-            moment = moment + special.comb(order, power) * (-above) ** (order - power) * within
+            moment = moment + math.comb(order, power) * (-above) ** (order - power) * within
         return np.clip(moment, 0, np.power(limit, order, dtype=float))
 
 

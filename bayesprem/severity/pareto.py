@@ -125,5 +125,5 @@ class Pareto(SizeModel):
         def log_sf(x: Any, shape: Any, scale: Any) -> Any:
             return -shape * pm.math.log1p(x / scale)
 
-        shape, scale = graph.parameter("shape"), graph.parameter("scale")
-        graph.observe_above("amounts", amounts, log_sf, shape, scale)
+        shape = graph.parameter("shape")
+        graph.observe_above("amounts", amounts, log_sf, shape, graph.multiple("scale", of=shape))

@@ -46,9 +46,10 @@ def test_poisson_lindley_on_one_period_and_on_400_000_policies(table, prior):
 
 
 @pytest.mark.parametrize("alpha", [1.001, 1.05, 1.5, 2, 2.3])
-def test_a_collective_premium_on_the_edge_of_existence(alpha):
-    premium = frequency.PoissonLindley(theta=priors.Beta(alpha=alpha, beta=0.4)).exact()
-    expected = 2 * (alpha - 0.6) / (alpha - 1) - 3 + alpha / (alpha + 0.4)
+@pytest.mark.parametrize("beta", [1e-6, 0.01, 0.4, 1e6])
+def test_a_collective_premium_on_the_edge_of_existence(alpha, beta):
+    premium = frequency.PoissonLindley(theta=priors.Beta(alpha=alpha, beta=beta)).exact()
+    expected = 2 * beta / (alpha - 1) - beta / (alpha + beta)
     assert premium.bayes_premium() == pytest.approx(expected, rel=1e-6)
 
 
@@ -142,6 +143,43 @@ def test_generalized_poisson_on_400_000_policies_against_a_dense_grid():
     weights = special.softmax(logs[..., None] - 400_000 * np.log(terms.cumsum(axis=-1)[..., 5:]))
     expected = [(weights * x).sum() for x in (theta, lam, n[5:])]
     assert summary["mean"].to_numpy() == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_large_table_is_not_lured_to_the_twin_of_its_peak():
+    table = {0: 900_000, 1: 88_000, 2: 10_500, 3: 1_300, 4: 200}
+    posterior = frequency.TruncatedGeneralizedPoisson().exact(bp.Experience.from_table(table))
+    assert posterior.summary()["upper"]["lam"] < 0.1
+    assert posterior.bayes_premium() == pytest.approx(0.1137, abs=5e-6)  # the table's mean
+
+
+def test_twin_peaks_are_weighted_by_the_prior():
+    table = {0: 700_000, 1: 160_000, 2: 70_000, 3: 40_000, 4: 30_000}
+    flat = {"theta": priors.Uniform(lower=0, upper=9), "lam": priors.Uniform(lower=-1, upper=9)}
+    model = frequency.TruncatedGeneralizedPoisson(**flat, m=4)
+    summary = model.exact(bp.Experience.from_table(table)).summary()
+    near = bp.goodness_of_fit(
+        frequency.TruncatedGeneralizedPoisson(m=4), bp.Experience.from_table(table)
+    )
+    lam = near.parameters["lam"]
+    twin = -special.lambertw(-lam * math.exp(-lam), -1).real
+    # The Jacobian of the map between the twins.
+    odds = (twin / lam) ** 2 * (1 - lam) / (twin - 1)
+    assert summary["mean"]["lam"] == pytest.approx((lam + odds * twin) / (1 + odds), rel=1e-3)
+
+
+def test_with_an_open_class_each_m_has_a_peak_of_its_own():
+    data = bp.Experience.from_table({0: 900_000, 1: 88_000, "2+": 12_000})
+    model = frequency.TruncatedGeneralizedPoisson(m=priors.DiscreteUniform(lower=2, upper=4))
+    apart = [frequency.TruncatedGeneralizedPoisson(m=m) for m in (2, 3, 4)]
+    # Each fixed m has its own prior's cut divided out, so put that back.
+    cuts = 0.5 + np.exp(0.02 * np.arange(2, 5) ** 2) * stats.norm.sf(0.2 * np.arange(2, 5))
+    weights = special.softmax(
+        [one.exact(data).log_marginal_likelihood() for one in apart] + np.log(cuts)
+    )
+    assert weights.min() > 0.05
+    summary = model.exact(data).summary()
+    assert summary["mean"]["m"] == pytest.approx(weights @ [2, 3, 4], rel=1e-6)
+    assert summary["upper"]["m"] == 4
 
 
 def test_many_exposures_are_condensed_without_loss():
