@@ -22,8 +22,10 @@ from bayesprem.errors import InfinitePremium
 @dataclass(frozen=True, eq=False)
 class Law:
     def __post_init__(self) -> None:
-        arrays = (np.asarray(getattr(self, f.name), dtype=float) for f in fields(self))
-        for field, array in zip(fields(self), np.broadcast_arrays(*arrays), strict=True):
+        arrays: Any = [np.asarray(getattr(self, f.name), dtype=float) for f in fields(self)]
+        if len({array.shape for array in arrays}) > 1:
+            arrays = np.broadcast_arrays(*arrays)
+        for field, array in zip(fields(self), arrays, strict=True):
             object.__setattr__(self, field.name, array)
 
     def __getitem__(self, index: Any) -> Self:

@@ -55,6 +55,13 @@ def test_people_get_tables_and_reviewers_a_page(run, tmp_path):
     )
 
 
+def test_a_sampled_posterior_is_checked_and_mixed(run):
+    result = run(f"{EXAMPLE} --sampler nuts --draws 1000 --priority 10m --json")
+    premium, error = rows(result).loc[0, ["premium", "mcse"]]
+    assert abs(premium - 75_378.066) < 4 * error
+    assert result.json["check"]["ok"] and result.json["seed"] == 1
+
+
 def test_a_class_may_have_a_prior_of_its_own(run, files):
     result = run(
         FILES, "--prior", "rates=0.001", "--prior", "age 50=Gamma(shape=6, rate=1500)", "--json"
