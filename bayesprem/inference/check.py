@@ -76,9 +76,10 @@ def _probabilities(sampled: Posterior, exact: Posterior, terms: dict[str, Any]) 
     drawn, known = sampled.predictive(**terms), exact.predictive(**terms)
     size = len(sampled._belief.weights)
     points = np.asarray(known.quantile([0.1, 0.5, 0.9, 0.99, 0.998]))
-    few = points[-1] <= 8 and np.sum(known.pmf(np.arange(9))) > 0.99
+    few = points[-1] <= 8 and not sampled.model._has_sizes
     for x in np.arange(points[-1] + 1) if few else np.unique(points[:-1]):
-        mcmc, value = (drawn.pmf(x), known.pmf(x)) if few else (drawn.cdf(x), known.cdf(x))
+        edge = x + (known.step or 0) / 2  # a grid's point stands for the amounts about it
+        mcmc, value = (drawn.pmf(x), known.pmf(x)) if few else (drawn.cdf(edge), known.cdf(x))
         least = math.sqrt(max(value * (1 - value), 0) / max(size, 10**6))
         label = (
             f"P(loss {'=' if few else '≤'} {x:,.{0 if x >= 1e5 else 5}{'f' if x >= 1e5 else 'g'}})"
