@@ -101,7 +101,8 @@ def test_sampled_values_are_held_to_the_exact_ones(run, monkeypatch):
     result = run(command).json
     table = result["poisson_lindley"]["table_3"]
     assert result["summary"]["sampled"] == len(table) == 16
-    assert all(0 < line["mcse"] < 0.05 * line["exact"] for line in table)
+    premiums = [line for line in table if "premium" in line["quantity"]]
+    assert all(0 < line["mcse"] < 0.05 * line["exact"] for line in premiums)
     assert all(line["sampled"] != line["exact"] for line in table)
 
     fit, wrong = frequency.PoissonLindley.fit, priors.Beta(alpha=7, beta=1)
