@@ -12,8 +12,9 @@ import numpy as np
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
 from bayesprem.frequency.base import CountModel
-from bayesprem.inference.beliefs import Belief, Independent, Values, strip
+from bayesprem.inference.beliefs import Belief, Values, strip
 from bayesprem.inference.cells import Cells
+from bayesprem.inference.independent import Independent
 from bayesprem.inference.observations import Observations, columns, less_one
 from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import update

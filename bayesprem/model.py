@@ -142,6 +142,10 @@ class Model(ABC):
     def _priors(self) -> dict[str, Parameter]:
         return self._keywords()
 
+    def _one_period(self, loss: float, like: Experience) -> Experience:
+        """The data of one period with that loss, recorded as these were."""
+        return Experience(totals=[loss], threshold=like.threshold)
+
     def _title(self) -> str:
         return type(self).__name__
 

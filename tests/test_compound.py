@@ -118,7 +118,31 @@ def test_exponential_premiums_with_both_parts_uncertain(esscher):
     assert posterior.bayes_premium(principle, limit=limit) == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The posterior piles up")
+def test_a_tilt_that_raises_a_second_peak():
+    model = bp.Compound(
+        frequency.Poisson(rate=priors.Gamma(shape=3_000, rate=3)),
+        severity.Exponential(rate=priors.Gamma(shape=100, rate=100)),
+    )
+    h, limit, rate = 0.002, 300, np.geomspace(1e-5, 3, 200_001)
+    gain = h * limit * special.exprel((h - rate) * limit)
+    logs = stats.gamma.logpdf(rate, 100, scale=0.01) + np.log(rate * math.log(rate[1] / rate[0]))
+    expected = special.logsumexp(logs - 3_000 * np.log1p(-gain / 3)) / h
+    premium = model.exact().bayes_premium(principles.Exponential(h), limit=limit)
+    assert premium == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_tiny_aversion_gives_the_net_premium():
+    flat = {
+        "mean": priors.Uniform(lower=0.01, upper=1),
+        "shape": priors.Uniform(lower=0.1, upper=10),
+    }
+    posterior = frequency.NegativeBinomial(**flat).exact(bp.datasets.load("german_motor"))
+    assert posterior.bayes_premium(principles.Exponential(1e-9)) == pytest.approx(
+        posterior.bayes_premium()
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*rests on that bound")
 @settings(max_examples=3)
 @given(unit=st.floats(-6, 9).map(lambda x: 10**x))
 @pytest.mark.parametrize(

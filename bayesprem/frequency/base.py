@@ -45,6 +45,9 @@ class CountModel(Model):
     def _tail(self, cells: Cells) -> CountTail:
         return CountTail()
 
+    def _one_period(self, loss: float, like: Experience) -> Experience:
+        return Experience(counts=[loss])
+
     def _allows(self, values: Mapping[str, float]) -> bool:
         """Whether values, each within its own range, may go together."""
         return True

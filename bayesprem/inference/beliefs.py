@@ -20,6 +20,7 @@ class Belief:
     values: Values
     chains = 0  # none unless sampled
     log_evidence = 0.0  # of the data, averaged over the prior
+    recipe: Any = None  # the priors and the likelihood, if a quadrature made it from them
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -171,64 +172,3 @@ class Blend(Belief):
         logs = followed.log_weights + exponent(followed)
         followed.weights = np.exp(logs - special.logsumexp(logs))
         return followed
-
-
-class Independent(Belief):
-    """Two beliefs that the data do not tie together. Names take their part's prefix."""
-
-    def __init__(self, parts: dict[str, Belief]) -> None:
-        self._parts = parts
-
-    @property
-    def log_evidence(self) -> float:  # type: ignore[override]
-        return sum(part.log_evidence for part in self._parts.values())
-
-    @property
-    def names(self) -> list[str]:
-        return [prefix + name for prefix, part in self._parts.items() for name in part.names]
-
-    @property
-    def log_weights(self) -> np.ndarray:
-        first, second = self._parts.values()
-        return np.add.outer(first.log_weights, second.log_weights).ravel()
-
-    def part(self, prefix: str) -> Belief:
-        return self._parts[prefix]
-
-    def owner(self, name: str) -> tuple[Belief, str]:
-        prefix = next(prefix for prefix in self._parts if name.startswith(prefix))
-        return self._parts[prefix], name.removeprefix(prefix)
-
-    def moments(self, name: str) -> tuple[float, float]:
-        part, short = self.owner(name)
-        return part.moments(short)
-
-    def cdf(self, name: str, x: float) -> float:
-        part, short = self.owner(name)
-        return part.cdf(short, x)
-
-    def quantile(self, name: str, p: float) -> float:
-        part, short = self.owner(name)
-        return part.quantile(short, p)
-
-    def thinned(self, level: int) -> Belief:
-        return Independent({prefix: part.thinned(level) for prefix, part in self._parts.items()})
-
-    def following(self, exponent: Exponent) -> Belief:
-        """Each part in turn follows the exponent, averaged over the other."""
-        parts = dict(self._parts)
-        for axis, (prefix, other) in enumerate(zip(parts, reversed(parts), strict=True)):
-            partner = parts[other].thinned(0)
-
-            def averaged(
-                points: Belief, axis: int = axis, prefix: str = prefix, partner: Belief = partner
-            ) -> np.ndarray:
-                pair = Independent({k: points if k == prefix else partner for k in parts})
-                shape = (len(partner.weights), -1) if axis else (-1, len(partner.weights))
-                logs = exponent(pair).reshape(shape)
-                return special.logsumexp((logs.T if axis else logs) + partner.log_weights, axis=1)
-
-            parts[prefix] = parts[prefix].following(averaged)
-        followed = Independent(parts)
-        crowded = math.prod(len(part.weights) for part in parts.values()) > 10**7
-        return followed.thinned(1) if crowded else followed

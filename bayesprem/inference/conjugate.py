@@ -49,10 +49,11 @@ class Conjugate(Belief):
         self.shares = special.softmax(logs)
         self.log_evidence = float(special.logsumexp(logs)) + log_constant
         self.posterior = Mixture(components=self.components, weights=self.shares.tolist())
+        self.recipe = {"rate": self.posterior}, NO_DATA
 
     @cached_property
     def _nodes(self) -> Belief:
-        return update({"rate": self.posterior}, NO_DATA)
+        return update(*self.recipe)
 
     @property
     def values(self) -> Values:  # type: ignore[override]

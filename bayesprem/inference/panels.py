@@ -132,18 +132,43 @@ class Panels:
         return cdf
 
 
-def _zoom(f: LogDensity, breaks: np.ndarray, ends: tuple[float, float]) -> tuple[np.ndarray, ...]:
-    """Each integrand's highest point, the log there, and about two standard deviations."""
-    size, reach = len(breaks), [1.0, 4, 16, 64, *([512, 2**13, 2**18] if ends[1] > 1e3 else [])]
-    first = np.unique(np.clip(np.r_[np.negative(reach), 0, reach, ends], *ends))
-    steps = np.linspace(0, 1, 9)
-    active, grid = np.arange(size), np.tile(first, (size, 1))
-    if breaks.shape[1] > 1:
-        # The integrand may be 0 except between two walls, which the first points could straddle.
-        low, high = np.clip([breaks.min(axis=1), breaks.max(axis=1)], *ends)
-        between = low + (0.5 - 1 / math.pi) * (high - low)
-        taken = (grid == between[:, None]).any(axis=1)
-        grid = np.sort(np.c_[grid, np.where(taken, 0.5, between)], axis=1)
+def _first_points(breaks: np.ndarray, ends: tuple[float, float], dense: bool) -> np.ndarray:
+    """A row of points across the whole axis for each integral."""
+    reach = np.array([1.0, 4, 16, 64, *([512, 2**13, 2**18] if ends[1] > 1e3 else [])])
+    if dense:
+        reach = np.r_[np.arange(0.5, 8, 0.5), 8 * 1.3 ** np.arange(54)]
+    first = np.unique(np.clip(np.r_[-reach, 0, reach, ends], *ends))
+    grid = np.tile(first, (len(breaks), 1))
+    if breaks.shape[1] < 2:
+        return grid
+    # The integrand may be 0 except between two walls, which those points could straddle.
+    low, high = np.clip([breaks.min(axis=1), breaks.max(axis=1)], *ends)
+    between = low + (0.5 - 1 / math.pi) * (high - low)
+    taken = (grid == between[:, None]).any(axis=1)
+    return np.sort(np.c_[grid, np.where(taken, 0.25, between)], axis=1)
+
+
+def _hills(f: LogDensity, grid: np.ndarray) -> np.ndarray:
+    """For one integral, a row of points over each of its hills."""
+    logs = np.r_[-np.inf, f(np.zeros(1, dtype=int), grid)[0], -np.inf]
+    tops = np.flatnonzero((logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:]))
+    kept: list[int] = []
+    for top in sorted(tops, key=lambda i: -logs[i + 1]):
+        # A bump with no valley between it and a higher hill is covered along with that.
+        dips = (logs[min(top, i) + 1 : max(top, i) + 2].min() for i in kept)
+        if len(kept) < 6 and all(dip < logs[top + 1] - 3 for dip in dips):
+            kept.append(top)
+    beside = np.clip(np.array(kept or [0])[:, None] + [-1, 0, 1], 0, grid.shape[1] - 1)
+    left, middle, right = grid[0, beside].T
+    inner = (left < middle) & (middle < right)
+    middle = np.where(inner, middle, (left + right) / 2)
+    return np.c_[np.linspace(left, middle, 4, False).T, np.linspace(middle, right, 5).T]
+
+
+def _zoom(f: LogDensity, grid: np.ndarray) -> tuple[np.ndarray, ...]:
+    """From each row of points: the highest, the log there, and about two standard deviations."""
+    size, steps = len(grid), np.linspace(0, 1, 9)
+    active = np.arange(size)
     mode, peak, width = np.zeros(size), np.full(size, -np.inf), np.ones(size)
     for _ in range(40):
         logs = f(active, grid)
@@ -162,8 +187,34 @@ def _zoom(f: LogDensity, breaks: np.ndarray, ends: tuple[float, float]) -> tuple
 
 def roughly(f: LogDensity, breaks: np.ndarray, ends: tuple[float, float]) -> np.ndarray:
     """Each log-integral to within about 1, from the height and the width of its peak."""
-    _, peak, width = _zoom(f, breaks, ends)
+    _, peak, width = _zoom(f, _first_points(breaks, ends, dense=False))
     return peak + np.log(width)
+
+
+def _edges(
+    f: LogDensity,
+    mode: np.ndarray,
+    peak: np.ndarray,
+    width: np.ndarray,
+    ends: tuple[float, float],
+    depth: float,
+    growth: float,
+) -> np.ndarray:
+    """Walk out from each peak in doubling steps, until the integrand has become negligible."""
+    floor = np.where(np.isfinite(peak), peak, 0.0) - depth
+    edges, going, factors = [mode[:, None]], np.arange(len(mode)), np.array([1.0, 2, 4, 8])
+    open_side = np.ones((len(mode), 2), dtype=bool)
+    while len(going):
+        centre = mode[going, None]
+        points = np.clip(centre + width[going, None] * np.r_[-factors, factors], *ends)
+        high = f(going, points) + growth * np.abs(points - centre) > floor[going, None]
+        alive = (high & (points > ends[0]) & (points < ends[1])).reshape(-1, 2, 4)
+        alive = np.logical_and.accumulate(np.dstack([open_side[going], alive]), axis=2)
+        edges.append(np.tile(mode[:, None], 8))
+        edges[-1][going] = np.where(alive[..., :4].reshape(-1, 8), points, centre)
+        open_side[going] = alive[..., 4]
+        going, factors = going[open_side[going].any(axis=1)], factors * 16
+    return np.hstack(edges)
 
 
 def integrate(
@@ -181,27 +232,22 @@ def integrate(
     Panels are kept as far out as matters to a moment that grows like exp(growth·|u|).
     ``rough`` is a cheaper f, good enough to place them.
     """
-    size, rough = len(breaks), rough or f
-    mode, peak, width = _zoom(rough, breaks, ends)
-    peak = np.where(np.isfinite(peak), peak, 0.0)
+    size, sketch = len(breaks), rough or f
+    grid = _first_points(breaks, ends, dense=size == 1)
+    if size == 1:
+        # A lone integral is cheap, and may have several peaks: a tilt or a conflict makes them.
+        def only(_: np.ndarray, u: np.ndarray) -> np.ndarray:
+            return sketch(np.zeros(len(u), dtype=int), u)
 
-    # Walk outwards on both sides, and stop where the integrand has become negligible.
-    edges = [mode[:, None]]
-    going, factors = np.arange(size), np.array([1.0, 2, 4, 8])
-    open_side = np.ones((size, 2), dtype=bool)
-    while len(going):
-        offsets = width[going, None] * np.r_[-factors, factors]
-        points = np.clip(mode[going, None] + offsets, *ends)
-        logs = (
-            rough(going, points) - peak[going, None] + growth * np.abs(points - mode[going, None])
-        )
-        alive = ((logs > -rule.depth) & (points > ends[0]) & (points < ends[1])).reshape(-1, 2, 4)
-        alive = np.logical_and.accumulate(np.dstack([open_side[going], alive]), axis=2)
-        edges.append(np.tile(mode[:, None], 8))
-        edges[-1][going] = np.where(alive[..., :4].reshape(-1, 8), points, mode[going, None])
-        open_side[going] = alive[..., 4]
-        going, factors = going[open_side[going].any(axis=1)], factors * 16
-    cuts = np.hstack(edges)
+        mode, peak, width = _zoom(only, _hills(sketch, grid))
+        best = peak.argmax()
+        high = peak + growth * np.abs(mode - mode[best]) >= peak[best] - rule.depth
+        hills = mode[high], peak[high], width[high]
+        cuts, peak = _edges(only, *hills, ends, rule.depth, growth).reshape(1, -1), peak[[best]]
+    else:
+        mode, peak, width = _zoom(sketch, grid)
+        cuts = _edges(sketch, mode, peak, width, ends, rule.depth, growth)
+    peak = np.where(np.isfinite(peak), peak, 0.0)
     inside = np.clip(breaks, cuts.min(axis=1, keepdims=True), cuts.max(axis=1, keepdims=True))
     cuts = np.sort(np.hstack([cuts, inside]), axis=1)
     owner, column = np.nonzero(np.diff(cuts, axis=1) > 0)

@@ -12,8 +12,9 @@ import pandas as pd
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, interval, number
 from bayesprem.files import FilePath
-from bayesprem.inference.beliefs import Belief, Independent
+from bayesprem.inference.beliefs import Belief
 from bayesprem.inference.conjugate import Conjugate
+from bayesprem.inference.independent import Independent
 from bayesprem.loss.premium import Premium, or_infinite
 from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Mixture, Prior, parts_of

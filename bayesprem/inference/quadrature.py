@@ -263,19 +263,18 @@ class _Followed(Belief):
         return _Followed(self._tilted.thinned(level), self._exponent, self.log_evidence)
 
 
-def update(
-    priors: Mapping[str, Parameter],
-    likelihood: Likelihood,
-    integrated: Callable[[dict[str, Parameter], Likelihood], Belief] = Quadrature,
-) -> Belief:
+def update(priors: Mapping[str, Parameter], likelihood: Likelihood) -> Belief:
     """The posterior. A mixture prior is integrated one component at a time."""
-    parts, logs = [], []
+    parts: list[Belief] = []
+    logs = []
     for choice in itertools.product(*(parts_of(prior) for prior in priors.values())):
-        part = integrated({k: c[1] for k, c in zip(priors, choice, strict=True)}, likelihood)
+        part = Quadrature({k: c[1] for k, c in zip(priors, choice, strict=True)}, likelihood)
         log_share = part.log_evidence + sum(math.log(weight) for weight, _ in choice)
         if log_share > -math.inf:
             parts.append(part)
             logs.append(log_share)
     if not parts:
         raise Impossible
-    return parts[0] if logs == [parts[0].log_evidence] else Blend(parts, np.array(logs))
+    belief = parts[0] if logs == [parts[0].log_evidence] else Blend(parts, np.array(logs))
+    belief.recipe = priors, likelihood
+    return belief

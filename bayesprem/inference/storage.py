@@ -8,6 +8,7 @@ and ``sample_stats`` hold the draws. An exact posterior has none, and is compute
 
 from __future__ import annotations
 
+import datetime
 import hashlib
 import json
 from collections.abc import Iterator
@@ -74,18 +75,37 @@ def _decoded(value: Any) -> Any:
     return known[value["class"]](**{k: _decoded(v) for k, v in value.items() if k != "class"})
 
 
+def _label(value: Any) -> Any:
+    if isinstance(value, pd.Period):
+        return {"period": str(value), "of": value.freqstr}
+    if isinstance(value, datetime.date):
+        return {"time" if isinstance(value, datetime.datetime) else "date": value.isoformat()}
+    value = _encoded(value)
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _unlabel(value: Any) -> Any:
+    match value:
+        case {"period": text, "of": length}:
+            return pd.Period(text, length)
+        case {"time": text}:
+            return pd.Timestamp(text)
+        case {"date": text}:
+            return datetime.date.fromisoformat(text)
+    return value
+
+
 def _stored(data: Experience) -> tuple[Chains, dict[str, Any]]:
     """Numeric columns as arrays. Other labels are codes, with their values in the JSON."""
-    arrays, rest = {}, {"threshold": data.threshold, "notes": list(data.notes), "labels": {}}
+    arrays: Chains = {}
+    rest: dict[str, Any] = {"threshold": data.threshold, "notes": list(data.notes), "labels": {}}
     for name, column in vars(data).items():
         if isinstance(column, pd.Categorical):
             arrays[name] = column.codes.astype(np.int64)
-            levels = [_encoded(level) for level in column.categories]
-            plain = (str, int, float, bool)
-            rest["labels"][name] = [x if isinstance(x, plain) else str(x) for x in levels]  # type: ignore[index]
+            rest["labels"][name] = [_label(level) for level in column.categories]
         elif isinstance(column, np.ndarray):
             arrays[name] = column.astype(np.int64) if column.dtype.kind in "bM" else column
-            rest["labels"][name] = str(column.dtype)  # type: ignore[index]
+            rest["labels"][name] = str(column.dtype)
     return arrays, rest
 
 
@@ -93,7 +113,7 @@ def _restored(arrays: Chains, rest: dict[str, Any]) -> Experience:
     given: dict[str, Any] = {
         name: arrays[name].astype(how)
         if isinstance(how, str)
-        else pd.Categorical.from_codes(arrays[name], how)
+        else pd.Categorical.from_codes(arrays[name], [*map(_unlabel, how)])
         for name, how in rest["labels"].items()
     }
     if "second_counts" in given:

@@ -84,5 +84,6 @@ def predictive(
         name = asked.method or "fft"
         outcome = gridded.outcome(risk, nodes, asked.step, asked.discretization, name)
     outcome.draws = len(nodes.weights) if risk.belief.chains else 0
+    outcome.caution = risk.caution
     outcome.is_count = nodes.payments is None
     return LossDistribution(outcome)

@@ -184,3 +184,6 @@ class SizeTail:
     reach: float = 0.0  # E[e^(hX)] is finite for h below it
     heaviest: SizeLaw | None = None  # the worst that the priors allow; None if there is no worst
     reason: Callable[[float], str] = lambda order: ""  # why that moment is infinite, and the cure
+    caution: Callable[[float], None] = lambda power: None  # see `Risk.caution`
+    # A larger reach, where there are at most so many claims; for the Esscher premium or not.
+    few: Callable[[float, bool], float] = lambda claims, esscher: 0.0

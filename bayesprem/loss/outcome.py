@@ -60,6 +60,7 @@ class Outcome:
     variances: np.ndarray | None = None
     checks: list[Check] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    caution: Callable[[float], None] = lambda power: None  # see `Risk.caution`
     _cumulants: dict[float, tuple[Premium, Premium]] = field(default_factory=dict)
 
     @cached_property
@@ -78,6 +79,8 @@ class Outcome:
 
     def variance(self, replicate: int) -> float:
         self.risk.require(2)
+        if not replicate:
+            self.caution(2)
         if self.variances is not None:
             return float(self.variances[replicate])
         return max(self._varied(self.analytic_variance, replicate), 0.0)

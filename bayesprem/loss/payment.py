@@ -11,6 +11,8 @@ from scipy import special
 
 from bayesprem.loss.laws import SizeLaw
 
+_LEVELS = -np.array([1e-9, 1e-4, 0.03, 0.4, 1.5, 4, 9, 17, 30])  # of the log of the sf
+
 
 @dataclass(frozen=True, eq=False)
 class Payment:
@@ -73,18 +75,21 @@ class Payment:
             log_mgf, slope = self.law.excess_cumulant(max(self.deductible, self.threshold), h)
             share, log_mgf = np.exp(self._log_passing(0.0)), log_mgf + h * sure
             return share * np.expm1(log_mgf), share * np.exp(log_mgf) * (slope + sure)
-        # Integrate the sf by panels that shrink towards both ends, where it or e^(hy) turns fast.
-        halves = 0.5 ** np.arange(5, 36)
-        edges = np.unique(np.r_[halves, np.linspace(0, 1, 33), 1 - halves[:6]])
-        edges = sure + (self.limit - sure) * edges
+        # The mean is known, which leaves the integral of the sf times what e^(hy) adds to 1.
+        # Panels end at the law's own quantiles, and wherever hy has grown by 3.
+        room, each = self.limit - sure, self[..., None]
+        shares = np.r_[0.25 ** np.arange(1, 7), np.linspace(0, 1, min(int(h * room / 3), 300) + 2)]
+        fixed = np.broadcast_to(sure + room * shares, (*self.law.scenarios, len(shares)))
+        quantiles = np.nan_to_num(each.isf(each._log_passing(0.0) + _LEVELS), nan=self.limit)
+        edges = np.sort(np.concatenate([fixed, quantiles], axis=-1))
         nodes, weights = special.roots_legendre(8)
-        gain = np.full(self.law.scenarios, np.expm1(h * sure))
-        slope = np.full(self.law.scenarios, sure * np.exp(h * sure))
-        for start, half in zip(edges, np.diff(edges) / 2, strict=False):
-            y = start + half * (1 + nodes)
-            terms = np.exp(self[..., None]._log_passing(y) + h * y)
-            gain += terms @ (half * weights * h)
-            slope += terms @ (half * weights * (1 + h * y))
+        mean = self.moment(1)
+        gain, slope = np.expm1(h * sure) + h * (mean - sure), mean + sure * np.expm1(h * sure)
+        for start, half in zip(edges.T, np.diff(edges).T / 2, strict=False):
+            y = start.T[..., None] + half.T[..., None] * (1 + nodes)
+            terms, added = np.exp(each._log_passing(y) + h * y), -np.expm1(-h * y)
+            gain = gain + h * half.T * (terms * added @ weights)
+            slope = slope + half.T * (terms * (added + h * y) @ weights)
         return gain, slope
 
     def isf(self, log_sf: Any) -> np.ndarray:

@@ -89,6 +89,11 @@ class Risk:
         if self._unlimited and order >= getattr(self._unlimited, kind):
             raise InfinitePremium(self._unlimited.reason(order))
 
+    def caution(self, power: float) -> None:
+        """Warn if a figure that grows like E[X^power | parameters] rests on a prior's bound."""
+        if self._unlimited:
+            self._unlimited.caution(power)
+
     def _premium(self, value: float, influence: np.ndarray, reliable: bool = True) -> Premium:
         """``influence`` is each draw's first-order effect on the value (the delta method)."""
         if not math.isfinite(value):
@@ -140,6 +145,7 @@ class Risk:
         """P and P² at each node, for the risk premium P = E[S²]/E[S] = a·E[Y] + E[Y²]/E[Y]."""
         self.require(2, "mean_index")
         self.require(2, "ratio_index")
+        self.caution(math.sqrt(6))  # a lognormal's P² grows like exp(3σ²)
         nodes = self._nodes
         count, first = nodes.counts.mean(), nodes.moment(1)
         spread = np.divide(nodes.counts.variance(), count, out=np.ones_like(count), where=count > 0)
@@ -173,6 +179,9 @@ class Risk:
 
     def _tilt_fault(self, h: float, esscher: bool) -> str | None:
         """Why E[e^(hS)], or for ``esscher`` E[e^(hP)], is infinite; None if it is finite."""
+        most = self._nodes.counts.largest()
+        if self._unlimited and math.isfinite(most) and h < self._unlimited.few(most, esscher):
+            return None
         try:
             gain, slope = self._worst_mgf(h)
         except InfinitePremium as fault:
@@ -216,6 +225,9 @@ class Risk:
             log_mean = special.logsumexp(logs)
             shares = np.exp(logs - log_mean)
             value = shares @ premiums
+            if not esscher and weights @ cumulant < 1e-3 and cumulant.max() < 700:
+                plain = special.softmax(belief.log_weights)  # the log would lose so small a sum
+                log_mean = math.log1p(plain @ np.expm1(cumulant))
         trusted = belief.resolves(weights, shares)
         if not trusted and math.isfinite(value):
             warn(

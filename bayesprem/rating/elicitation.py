@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+import numpy as np
 from scipy import optimize
 
 from bayesprem.data.experience import Experience
@@ -36,36 +37,44 @@ def elicit(
     mean, zeros = number("mean", mean, above=0), number("zeros", zeros, above=0, below=1)
     # The one θ with that mean; spreading the prior about it can only add zeros.
     theta = 4 / (3 + mean + math.sqrt((3 + mean) ** 2 - 8))
-    families: dict[type, Callable[[float, float], Prior]] = {
-        Beta: lambda spread, pull: Beta(alpha=1 + pull, beta=math.expm1(-math.log(spread)) + 1e-6),
-        STSP: lambda spread, pull: STSP(mode=theta + (1 - theta) * spread, power=1 + pull),
-    }
+    families = {Beta: _beta, STSP: _stsp}
     if prior not in families:
         raise InputError(f"prior must be priors.Beta or priors.STSP, got {prior!r}.")
 
-    def with_mean(log_spread: float) -> Prior:
-        def made(log_pull: float) -> Prior:
-            return families[prior](math.exp(log_spread), math.exp(log_pull))
+    def gap(spread: float) -> float:
+        return _share_of_zeros(families[prior](mean, spread)) - zeros
 
-        def gap(log_pull: float) -> float:
-            return math.log(_mean_count(made(log_pull)) / mean)
+    # From all but a point mass to the widest of the family; the narrowest match is returned.
+    spreads, fewest, gaps = np.arange(-14.0, 15), theta**2 * (2 - theta), []
+    for spread in spreads if zeros > fewest else ():
+        gaps.append(gap(spread))
+        if len(gaps) > 1 and gaps[-2] * gaps[-1] <= 0:
+            return families[prior](mean, optimize.brentq(gap, spread - 1, spread, xtol=1e-12))
+    if gaps and min(abs(gaps[0]), abs(gaps[-1])) < 1e-6:
+        return families[prior](mean, spreads[0 if abs(gaps[0]) < 1e-6 else -1])
+    bound = f"at most {zeros + max(gaps):.4f}" if gaps else f"at least {fewest:.4f}"
+    raise InputError(
+        f"No {prior.__name__} prior matches both figures: at a mean of {mean:.4g}, every one "
+        f"gives a share of zeros of {bound}, and {zeros:.4f} was asked for. Match one of the "
+        "two, or estimate the prior by likelihood with bp.calibrate."
+    )
 
-        return made(_root(gap))
 
-    def share(log_spread: float) -> float:
-        return _share_of_zeros(with_mean(log_spread))
+def _beta(mean: float, spread: float) -> Prior:
+    def made(log_pull: float) -> Beta:
+        return Beta(alpha=1 + math.exp(log_pull), beta=math.exp(-spread))
 
-    fewest, most = theta**2 * (2 - theta), share(0)
-    if not max(fewest, share(-12)) < zeros <= most + 1e-9:
-        bound = f"at least {fewest:.4f}" if zeros < most else f"at most {most:.4f}"
-        raise InputError(
-            f"No {prior.__name__} prior matches both figures: at a mean of {mean:.4g}, every one "
-            f"gives a share of zeros of {bound}, and {zeros:.4f} was asked for. Match one of the "
-            "two, or estimate the prior by likelihood with bp.calibrate."
-        )
-    if zeros >= most:
-        return with_mean(0)
-    return with_mean(optimize.brentq(lambda x: share(x) - zeros, -12, 0, xtol=1e-12))
+    return made(_root(lambda x: math.log(_mean_count(made(x)) / mean), -30, 60))
+
+
+def _stsp(mean: float, spread: float) -> Prior:
+    # Below this power even a mode of 1 gives too high a mean.
+    least = (1 + math.sqrt(1 + 4 * mean * (mean + 3))) / (2 * mean)
+
+    def made(log_mode: float) -> STSP:
+        return STSP(mode=math.exp(log_mode), power=least * (1 + math.exp(-spread)))
+
+    return made(_root(lambda x: math.log(_mean_count(made(x)) / mean), -100, 0))
 
 
 def _mean_count(prior: Prior) -> float:
@@ -85,13 +94,10 @@ def _share_of_zeros(prior: Prior) -> float:
     return math.exp(posterior.log_marginal_likelihood())
 
 
-def _root(falling: Callable[[float], float]) -> float:
-    lower, upper = 0.0, 0.0
-    while falling(lower) < 0:
-        lower, upper = lower - 3, lower
-    while falling(upper) > 0:
-        lower, upper = upper, upper + 3
-    return optimize.brentq(falling, lower, upper, xtol=1e-12)
+def _root(falling: Callable[[float], float], lower: float, upper: float) -> float:
+    if falling(lower) < 0:
+        raise InputError("That mean is too large for this family of priors. Use bp.calibrate.")
+    return optimize.brentq(falling, lower, upper, xtol=1e-13)
 
 
 def _figures(data: Experience) -> tuple[float, float]:

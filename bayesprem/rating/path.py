@@ -49,6 +49,8 @@ def premium_path(
 ) -> PremiumPath:
     """The exact net premium after each period, with its interval, under one model or several.
 
+    Periods that are numbers or dates are sorted; others are taken in the order of the rows.
+
     A compound of the two `TwoStream` models, given alone, comes with the paper's two simpler
     ones: a single Gamma prior for the count, and a size rate that is fixed at mu (exponential
     claims) or has only the Gamma prior (Pareto claims).
@@ -62,8 +64,7 @@ def premium_path(
         resolved, data = model._prepare(data)
         if not len(data) or data.policies is not None:
             raise InputError("premium_path needs a history: one row for each period.")
-        labels = np.arange(1, len(data) + 1) if data.period is None else np.asarray(data.period)
-        periods, place = np.unique(labels, return_inverse=True)
+        periods, place = _in_order(data)
         for i, period in enumerate(periods):
             seen = data.select(place <= i)
             posterior = Posterior(resolved, seen, resolved._exact(seen))
@@ -72,6 +73,16 @@ def premium_path(
             resolved._review(posterior._belief, data)
     index = pd.MultiIndex.from_tuples(list(rows), names=["model", "period"])
     return PremiumPath(pd.DataFrame(list(rows.values()), index), level, resolved._has_sizes)
+
+
+def _in_order(data: Experience) -> tuple[Any, np.ndarray]:
+    """The periods, and each row's place among them. Text like "Q3 2020" keeps the rows' order."""
+    labels = pd.Series(np.arange(1, len(data) + 1) if data.period is None else data.period)
+    is_text = any(isinstance(label, str) for label in labels.unique())
+    if isinstance(labels.dtype, pd.CategoricalDtype) and not labels.cat.ordered:
+        labels = labels.astype(object)
+    place, periods = pd.factorize(labels, sort=not is_text or labels.dtype != object)
+    return list(periods), place
 
 
 def _state(posterior: Posterior, ends: tuple[float, float], last: Experience) -> dict[str, float]:

@@ -73,7 +73,7 @@ class PremiumBounds:
             if usual is not None and not is_money:
                 usual = np.unique(np.r_[np.arange(5), usual.round()]).astype(int)
             for x in values if usual is None else usual:  # type: ignore[union-attr]
-                data = Experience(totals=[x]) if is_money else Experience(counts=[x])
+                data = problem.model._one_period(x, problem.data)
                 other = Contaminated(
                     *problem.model._prepare(data), problem.principle, problem.terms
                 )
@@ -208,6 +208,28 @@ class _Search:
         low, middle, high = (family.position(belief.quantile(name, p)) for p in (0.16, 0.5, 0.84))
         return middle, (high - low) / 2
 
+    def _cliffs(
+        self, name: str, family: Contaminants, middle: float, spread: float, coarse: bool
+    ) -> list[float]:
+        """Points about where a contaminant begins to fit worse than the prior.
+
+        If the prior and the data conflict that is far out, and the extreme lies just short of it.
+        """
+        from scipy import optimize
+
+        def lead(u: float) -> float:
+            return self.problem.term({name: family.value(u)})[0] - self.problem.term({})[0]
+
+        points: list[float] = []
+        for end in (-REACH, REACH):
+            start = middle + math.copysign(min(spread, 1.3) * 2, end)
+            if abs(start) < REACH and lead(start) > 0 > lead(end):
+                edge = optimize.brentq(lead, start, end, xtol=1e-3 * spread)
+                nat = 1e-2 * spread / (lead(edge + 1e-2 * spread) - lead(edge))
+                gaps = (0, 6) if coarse else (-6, -2, 1, 3, 5, 8, 12)
+                points += [edge + gap * nat for gap in gaps]
+        return points
+
     def _scan(self, families: dict[str, Contaminants]) -> list[Place]:
         single, axes = len(families) == 1, []
         coarse = not single and self.contamination != "any"
@@ -217,6 +239,7 @@ class _Search:
             middle, spread = self._likely(name, family, {})
             around = family.position(family.mode or family.centre) + steps
             points = np.r_[around, middle + min(spread, 1.3) * steps, -REACH, REACH]
+            points = np.r_[points, self._cliffs(name, family, middle, spread, coarse)]
             axes.append(np.unique(np.clip(points, *family.ends)).tolist())
         places = list(itertools.product(*axes))
         if not single and not coarse:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesprem.inference.beliefs import Belief, Independent
+from bayesprem.inference.beliefs import Belief
+from bayesprem.inference.independent import Independent
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import SampledPosterior
 from bayesprem.priors import mean_of

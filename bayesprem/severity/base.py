@@ -81,9 +81,12 @@ class SizeModel(Model):
         """The priors on a money scale, from at least one row."""
         return {}
 
-    def _rests_on_bound(self, belief: Belief, sizes: Sizes) -> str | None:
-        """Which bound of a prior holds the unlimited premium down, if one does."""
+    def _rests_on_bound(self, belief: Belief, sizes: Sizes, power: float) -> str | None:
+        """Which bound of a prior holds that moment of an unlimited claim down, if one does."""
         return None
+
+    def _one_period(self, loss: float, like: Experience) -> Experience:
+        return Experience(amounts=[loss] if loss else [], threshold=like.threshold)
 
     def _resolve(self, data: Experience) -> Self:
         name = type(self).__name__
@@ -147,13 +150,18 @@ class SizeModel(Model):
     def _priced_tail(self, belief: Belief, sizes: Sizes, limit: float) -> SizeTail:
         if np.isinf(limit):
             self._warn_of_bound(belief, sizes)
-        return self._tail(belief, sizes)
 
-    def _warn_of_bound(self, belief: Belief, sizes: Sizes) -> None:
-        if bound := self._rests_on_bound(belief, sizes):
+        def caution(power: float) -> None:
+            if not self._rests_on_bound(belief, sizes, 1):  # which has been said already
+                self._warn_of_bound(belief, sizes, power)
+
+        return replace(self._tail(belief, sizes), caution=caution)
+
+    def _warn_of_bound(self, belief: Belief, sizes: Sizes, power: float = 1) -> None:
+        if bound := self._rests_on_bound(belief, sizes, power):
             warn(
-                f"The posterior piles up at {bound}, so an unlimited premium rests on that bound "
-                "and not on the data. Quantiles and limited layers depend on it far less.",
+                f"{bound}, so an unlimited {'premium' if power == 1 else 'variance'} rests on that "
+                "bound and not on the data. Quantiles and limited layers depend on it far less.",
                 AccuracyWarning,
             )
 

@@ -16,7 +16,7 @@ from bayesprem.inference.cells import condense
 from bayesprem.inference.quadrature import Likelihood
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, parameter
-from bayesprem.priors import Parameter, order_at_zero, support_of
+from bayesprem.priors import Parameter, order_at_zero, parts_of, support_of
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.exponential import tail_by_rate
 from bayesprem.severity.gamma_law import GammaLaw
@@ -91,7 +91,15 @@ class Gamma(SizeModel):
                 return "the prior of the sizes' shape has no upper bound. Bound it, or set a limit."
             return tail.reason(needed)
 
-        return SizeTail(order, order, order, lowest * bounded, heaviest, reason)
+        def few(claims: float, esscher: bool) -> float:
+            # A bounded count's exponential moment is exponential in the shape. Data outrun that.
+            decays = [
+                part.rate for _, part in parts_of(self.shape) if isinstance(part, priors.Gamma)
+            ]
+            room = math.inf if len(sizes) else min(decays, default=math.inf) / claims
+            return lowest / (1 + 1 / room) if esscher else -lowest * math.expm1(-room)
+
+        return SizeTail(order, order, order, lowest * bounded, heaviest, reason, few=few)
 
     @classmethod
     def _graph(cls, graph: Graph) -> None:

@@ -102,15 +102,18 @@ class Lognormal(SizeModel):
         heaviest = LognormalLaw(np.array(highest), np.maximum(sigmas, 1e-9)) if bounded else None
         return SizeTail(index, index, index, 0.0, heaviest, reason)
 
-    def _rests_on_bound(self, belief: Belief, sizes: Sizes) -> str | None:
+    def _rests_on_bound(self, belief: Belief, sizes: Sizes, power: float) -> str | None:
         upper = support_of(self.sigma)[1]
         if not isinstance(self.sigma, Prior) or math.isinf(upper):
             return None
-        # The mean weighs each sigma by exp(sigma²/2), which can outrun the likelihood's fall.
+        # A moment weighs each sigma by exp((power·sigma)²/2), which can outrun the likelihood.
         typical = belief.moments("sigma")[0]
         fall = sizes.count * (math.log(upper / typical) + ((typical / upper) ** 2 - 1) / 2)
-        if piles_up(belief, "sigma", upper) or (upper**2 - typical**2) / 2 > fall + 3:
-            return f"the upper bound {upper:g} of the lognormal's sigma"
+        bound = f"the upper bound {upper:g} of the lognormal's sigma"
+        if piles_up(belief, "sigma", upper):
+            return f"The posterior piles up at {bound}"
+        if power**2 * (upper**2 - typical**2) / 2 > fall:
+            return f"So few claims do not rule out {bound}"
         return None
 
     @classmethod

@@ -109,10 +109,10 @@ class Pareto(SizeModel):
             reason=reason,
         )
 
-    def _rests_on_bound(self, belief: Belief, sizes: Sizes) -> str | None:
+    def _rests_on_bound(self, belief: Belief, sizes: Sizes, power: float) -> str | None:
         lowest = support_of(self.shape)[0]
         if lowest > 1 and piles_up(belief, "shape", lowest):
-            return f"the lower bound {lowest:g} of the Pareto's shape"
+            return f"The posterior piles up at the lower bound {lowest:g} of the Pareto's shape"
         return None
 
     @classmethod

@@ -4,6 +4,7 @@ from pathlib import Path
 import arviz as az
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -22,6 +23,10 @@ DATED = bp.Experience(
 )
 MIXTURE = priors.Mixture(components=[0.5, GAMMA], weights=[0.5, 0.5])
 CASES = {
+    "quarters": (
+        frequency.Poisson(),
+        bp.Experience(counts=[1, 2], period=pd.period_range("2020Q3", periods=2, freq="Q")),
+    ),
     "no data": (frequency.Poisson(rate=MIXTURE), None),
     "open table": (
         frequency.TruncatedGeneralizedPoisson(m=priors.Poisson(mean=3)),

@@ -7,11 +7,16 @@ from bayesprem import priors
 
 @pytest.mark.parametrize(
     "truth",
-    [priors.Beta(alpha=8, beta=1), priors.Beta(alpha=3, beta=4), priors.STSP(mode=0.8, power=7)],
+    [
+        priors.Beta(alpha=8, beta=1),
+        priors.Beta(alpha=3, beta=4),
+        priors.STSP(mode=0.8, power=7),
+        priors.STSP(mode=0.3, power=10),
+    ],
 )
 def test_a_prior_is_recovered_from_its_mean_and_zeros(truth):
     def average(f):
-        return integrate.quad(lambda x: f(x) * truth.pdf(x), 0, 1, points=[0.8])[0]
+        return integrate.quad(lambda x: f(x) * truth.pdf(x), 0, 1, points=[0.3, 0.8])[0]
 
     mean, zeros = average(lambda x: (2 - x) * (1 - x) / x), average(lambda x: x**2 * (2 - x))
     found = bp.elicit(mean=mean, zeros=zeros, prior=type(truth))

@@ -45,6 +45,13 @@ def test_a_heavy_tail_and_totals_of_1e14_do_not_overflow():
     assert premium == pytest.approx(4963.8138 * (3.4e14 + 0.5) / (4964 + 0.3 - 1), rel=1e-7)
 
 
+def test_periods_in_words_keep_their_order():
+    quarters = ["Q3 2020", "Q4 2020", "Q1 2021", "Q2 2021"]
+    model = frequency.Poisson(rate=priors.Gamma(shape=2, rate=1))
+    table = bp.premium_path(model, bp.Experience(counts=[0, 5, 1, 3], period=quarters)).table
+    assert table["premium"].tolist() == pytest.approx([2 / 2, 7 / 3, 8 / 4, 11 / 5])
+
+
 def test_a_table_has_no_path():
     with pytest.raises(bp.InputError, match="history"):
         bp.premium_path(frequency.Poisson(), bp.datasets.load("shunters"))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import bayesprem as bp
 from bayesprem import frequency, principles, priors, severity
@@ -88,6 +88,25 @@ def test_poisson_bounds_against_a_fine_search(claims, epsilon):
     other = epsilon * stats.poisson.pmf(claims, rate * exposure)
     premiums = (own * (3 + claims) / (1 + exposure) + other * rate) / (own + other)
     assert (bounds.lower, bounds.upper) == pytest.approx((premiums.min(), premiums.max()), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "rate", "claims", "exposure"), [(400, 4_000, 3_000, 10_000), (100, 1_000, 30, 10)]
+)
+def test_bounds_where_the_prior_and_the_data_conflict(shape, rate, claims, exposure):
+    model = frequency.Poisson(rate=priors.Gamma(shape=shape, rate=rate))
+    bounds = bp.premium_bounds(model, bp.Experience(counts=[claims], exposure=exposure))
+    points = np.geomspace(0.01, 50, 400_000)
+    own = math.log(0.9) + stats.nbinom.logpmf(claims, shape, rate / (rate + exposure))
+    share = special.expit(math.log(0.1) + stats.poisson.logpmf(claims, points * exposure) - own)
+    premiums = share * points + (1 - share) * (shape + claims) / (rate + exposure)
+    assert (bounds.lower, bounds.upper) == pytest.approx((premiums.min(), premiums.max()), rel=1e-6)
+
+
+def test_a_curve_against_the_loss_keeps_the_threshold():
+    data = bp.Experience(amounts=[101], threshold=100)
+    bounds = bp.premium_bounds(severity.Exponential(rate=SIZES), data)
+    assert bounds.curve("loss", [101])["premium"][101] == pytest.approx(100 + 4 / 3)
 
 
 @pytest.mark.parametrize("kind", ["any", "unimodal", "unimodal_above"])

@@ -50,7 +50,7 @@ CASES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The posterior piles up")
+@pytest.mark.filterwarnings("ignore:.*rests on that bound")
 @pytest.mark.parametrize("threshold", [0, 1])
 @pytest.mark.parametrize(("model", "peer", "mean"), CASES.values(), ids=CASES)
 def test_the_expected_claim_and_the_evidence(model, peer, mean, threshold):
@@ -129,6 +129,45 @@ def test_a_posterior_at_the_bound_of_its_prior_warns():
     with pytest.warns(bp.AccuracyWarning, match="rests on that bound"):
         assert math.isfinite(posterior.bayes_premium())
     assert posterior.bayes_premium(limit=10) < 10
+
+
+def test_a_variance_that_rests_on_the_bound_warns_though_the_mean_does_not():
+    amounts = np.exp(7 + stats.norm.ppf((np.arange(20) + 0.5) / 20))
+    posterior = severity.Lognormal().exact(bp.Experience(amounts=amounts))
+    assert posterior.bayes_premium() < 2 * amounts.mean()
+    with pytest.warns(bp.AccuracyWarning, match="variance rests on that bound"):
+        posterior.bayes_premium(principles.ModifiedVariance())
+    with pytest.warns(bp.AccuracyWarning, match="variance rests on that bound"):
+        posterior.predictive(method="draws", seed=1).std()
+
+
+@pytest.mark.filterwarnings("ignore:.*rests on that bound")
+def test_a_prior_in_conflict_with_the_data_gives_two_peaks():
+    logs = 9 + 0.1 * stats.norm.ppf((np.arange(40) + 0.5) / 40)
+    flat = priors.Uniform(lower=0.005, upper=50)
+    model = severity.Lognormal(mu=priors.Normal(mean=0, sd=0.5), sigma=flat)
+    sigma = np.geomspace(0.005, 50, 100_000)
+    fit = -38 * np.log(sigma) - 20 * logs.var() / sigma**2
+    weights = special.softmax(fit + stats.norm.logpdf(9, 0, np.sqrt(0.25 + sigma**2 / 40)))
+    summary = model.exact(bp.Experience(amounts=np.exp(logs))).summary()
+    assert summary["mean"]["sigma"] == pytest.approx(weights @ sigma, rel=1e-6)
+
+
+@pytest.mark.parametrize(("sigma", "limit"), [(0.01, 1e4), (0.05, 1e5)])
+def test_the_exponential_premium_of_tight_sizes_under_a_far_limit(sigma, limit):
+    z, weights = special.roots_hermitenorm(40)
+    expected = 1e5 * math.log(weights @ np.exp(0.01 * np.exp(sigma * z)) / weights.sum())
+    posterior = severity.Lognormal(mu=math.log(1_000), sigma=sigma).exact()
+    premium = posterior.bayes_premium(principles.Exponential(1e-5), limit=limit)
+    assert premium == pytest.approx(expected, rel=1e-8)
+
+
+def test_one_gamma_claim_can_bear_an_unbounded_shape():
+    posterior = severity.Gamma(shape=priors.Gamma(shape=4, rate=2), rate=1).exact()
+    expected = -4 * math.log1p(math.log(0.9) / 2) / 0.1
+    assert posterior.bayes_premium(principles.Exponential(0.1)) == pytest.approx(expected)
+    with pytest.warns(bp.InfinitePremiumWarning):
+        assert posterior.bayes_premium(principles.Exponential(0.87)) == math.inf
 
 
 def test_a_tail_heavier_than_the_model_is_flagged():

@@ -1,0 +1,91 @@
+"""The belief of a compound model whose counts and sizes were observed apart."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from bayesprem.inference.beliefs import Belief, Exponent, Values, strip
+from bayesprem.inference.quadrature import Likelihood, update
+from bayesprem.priors import Prior
+
+
+class Independent(Belief):
+    """Two beliefs that the data do not tie together. Names take their part's prefix."""
+
+    def __init__(self, parts: dict[str, Belief]) -> None:
+        self._parts = parts
+
+    @property
+    def log_evidence(self) -> float:  # type: ignore[override]
+        return sum(part.log_evidence for part in self._parts.values())
+
+    @property
+    def names(self) -> list[str]:
+        return [prefix + name for prefix, part in self._parts.items() for name in part.names]
+
+    @property
+    def log_weights(self) -> np.ndarray:
+        first, second = self._parts.values()
+        return np.add.outer(first.log_weights, second.log_weights).ravel()
+
+    def part(self, prefix: str) -> Belief:
+        return self._parts[prefix]
+
+    def owner(self, name: str) -> tuple[Belief, str]:
+        prefix = next(prefix for prefix in self._parts if name.startswith(prefix))
+        return self._parts[prefix], name.removeprefix(prefix)
+
+    def moments(self, name: str) -> tuple[float, float]:
+        part, short = self.owner(name)
+        return part.moments(short)
+
+    def cdf(self, name: str, x: float) -> float:
+        part, short = self.owner(name)
+        return part.cdf(short, x)
+
+    def quantile(self, name: str, p: float) -> float:
+        part, short = self.owner(name)
+        return part.quantile(short, p)
+
+    def thinned(self, level: int) -> Belief:
+        return Independent({prefix: part.thinned(level) for prefix, part in self._parts.items()})
+
+    def _as_one(self) -> Belief | None:
+        """Both parts in one quadrature, the second outermost, if each has one free parameter."""
+        recipes = {k: part.recipe for k, part in reversed(self._parts.items()) if part.recipe}
+        free = [
+            sum(isinstance(p, Prior) for p in priors.values()) for priors, _ in recipes.values()
+        ]
+        if free != [1, 1]:
+            return None
+
+        def log(values: Values) -> np.ndarray:
+            return np.add(*(fit.log(strip(values, k)) for k, (_, fit) in recipes.items()))
+
+        priors = {k + name: p for k, (own, _) in recipes.items() for name, p in own.items()}
+        return update(priors, Likelihood(log, sum(fit.cost for _, fit in recipes.values())))
+
+    def following(self, exponent: Exponent) -> Belief:
+        """Jointly if that is possible. Otherwise each part in turn, averaged over the other."""
+        if joint := self._as_one():
+            return joint.following(exponent)
+        parts, (first, second) = dict(self._parts), self._parts
+
+        def follow(prefix: str, partner: Belief) -> Belief:
+            def averaged(points: Belief) -> np.ndarray:
+                pair = Independent({k: points if k == prefix else partner for k in parts})
+                size = len(partner.weights)
+                logs = exponent(pair)
+                logs = logs.reshape(-1, size) if prefix == first else logs.reshape(size, -1).T
+                return special.logsumexp(logs + partner.log_weights, axis=1)
+
+            return self._parts[prefix].following(averaged)
+
+        for prefix, other in ((first, second), (second, first), (first, second)):
+            parts[prefix] = follow(prefix, parts[other].thinned(0))
+        followed = Independent(parts)
+        crowded = math.prod(len(part.weights) for part in parts.values()) > 10**7
+        return followed.thinned(1) if crowded else followed
