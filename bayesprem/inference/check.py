@@ -64,9 +64,9 @@ def _parameters(sampled: Posterior, exact: Posterior) -> Iterator[Row]:
             continue
         x, (mean, sd) = belief.values[name], belief.moments(name)
         true_mean, true_sd = exact._belief.moments(name)
-        # Draws may never visit a rare value of m, or a faint component, and so show no error.
-        least = true_sd / math.sqrt(3 * len(x))
-        yield name, Premium(mean, max(belief.standard_error(x), least)), true_mean
+        # Draws that have not visited a thin tail, or a rare value of m, understate their own sd.
+        error = belief.standard_error(x) * max(true_sd / sd, 1) if sd else 0.0
+        yield name, Premium(mean, max(error, true_sd / math.sqrt(3 * len(x)))), true_mean
         squares = (x - mean) ** 2
         if squares.sum() ** 2 > 100 * (squares**2).sum() and np.unique(x).size > 50:
             yield f"{name} sd", Premium(sd, belief.standard_error(squares) / (2 * sd)), true_sd

@@ -11,11 +11,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
-from pymc.logprob.transforms import Transform
 
 from bayesprem import distributions
 from bayesprem.inference.plan import Kind, Plan
-from bayesprem.priors import Gamma, Mixture, Prior
+from bayesprem.priors import Mixture, Prior
 
 # Stands for a log-probability of −inf, whose gradient would not be a number.
 BARRED = np.float64(-1e100)  # PyTensor tries a plain float as a float32, and warns
@@ -38,21 +37,6 @@ def _family(kind: type[Prior]) -> Any:
 
 def _keywords(kind: type[Prior], numbers: Sequence[Any]) -> dict[str, Any]:
     return dict(zip(kind._pymc[1:], numbers, strict=True))
-
-
-class _LogRatio(Transform):
-    """log(value/of), for a symbolic variable whose inputs are its size, then ``of``."""
-
-    name, ndim_supp = "log_ratio", 0
-
-    def forward(self, value: Any, size: Any, of: Any, *_: Any) -> Any:
-        return pt.log(value / of)
-
-    def backward(self, value: Any, size: Any, of: Any, *_: Any) -> Any:
-        return of * pt.exp(value)
-
-    def log_jac_det(self, value: Any, size: Any, of: Any, *_: Any) -> Any:
-        return value + pt.log(of)
 
 
 @dataclass(frozen=True)
@@ -140,18 +124,18 @@ class Graph:
             options["default_transform"] = None if ends[0] is None else Interval(*ends)
         return prior.dist(*prior.numbers, name=self.name(name), **options)
 
-    def multiple(self, name: str, of: Any) -> Any:
-        """`parameter`, sampled as a multiple of another, along which its posterior is a ridge."""
-        prior = self.prior(name)
-        if prior.kind is not Gamma:
+    def straightened(self, name: str, kind: type[Prior], transform: Any, *given: Any) -> Any:
+        """`parameter`, sampled through a transform of `ridges` if its prior is of that kind."""
+        prior, split = self.prior(name), len(given)
+        if prior.kind is not kind:
             return self.parameter(name)
         return pm.CustomDist(
             self.name(name),
-            of,
+            *given,
             *prior.numbers,
-            dist=lambda of, shape, rate, size: pm.Gamma.dist(shape, rate, size=size),
-            logp=lambda value, of, *numbers: pm.logp(prior.dist(*numbers), value),
-            default_transform=_LogRatio(),
+            dist=lambda *x: _family(kind).dist(**_keywords(kind, x[split:-1]), size=x[-1]),
+            logp=lambda value, *x: pm.logp(prior.dist(*x[split:]), value),
+            default_transform=transform,
         )
 
     def cells(self, name: str) -> list[Any]:

@@ -104,12 +104,13 @@ class Gamma(SizeModel):
     @classmethod
     def _graph(cls, graph: Graph) -> None:
         import pymc as pm
+        import pytensor.tensor as pt
 
         def totals(shape: Any, rate: Any, claims: Any, size: Any = None) -> Any:
             return pm.Gamma.dist(claims * shape, rate, size=size)
 
         def log_sf(x: Any, shape: Any, rate: Any, claims: Any) -> Any:
-            return pm.math.log(pm.math.gammaincc(shape, rate * x))
+            return pt.log(pt.gammaincc(shape, rate * x))
 
         shape, rate = graph.parameter("shape"), graph.parameter("rate")
         graph.observe_above("amounts", totals, log_sf, shape, rate, "claims")

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
+from bayesprem.data.experience import Experience
 from bayesprem.inference.beliefs import Belief, Values
+from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import Likelihood
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, REAL, parameter
@@ -116,15 +118,28 @@ class Lognormal(SizeModel):
             return f"So few claims do not rule out {bound}"
         return None
 
+    def _plan(self, data: Experience, sampler: str) -> Plan:
+        plan, sizes = super()._plan(data, sampler), Sizes.of(data)
+        # Above a threshold many claims tell little but mu/sigma², and leave a parabolic ridge.
+        if sizes.threshold and sizes.count >= 30:
+            plan.inputs["centre"] = np.array(_log_moments(sizes)[0])
+        return plan
+
     @classmethod
     def _graph(cls, graph: Graph) -> None:
         import pymc as pm
         from pymc.distributions.dist_math import normal_lccdf
 
+        from bayesprem.inference.ridges import Natural
+
         def log_sf(x: Any, mu: Any, sigma: Any) -> Any:
             return normal_lccdf(mu, sigma, pm.math.log(x))
 
-        mu, sigma = graph.parameter("mu"), graph.parameter("sigma")
+        sigma = graph.parameter("sigma")
+        if graph.has("centre"):
+            mu = graph.straightened("mu", Normal, Natural(), graph.data("centre"), sigma)
+        else:
+            mu = graph.parameter("mu")
         graph.observe_above("amounts", pm.LogNormal.dist, log_sf, mu, sigma)
 
 

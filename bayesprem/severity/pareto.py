@@ -118,12 +118,16 @@ class Pareto(SizeModel):
     @classmethod
     def _graph(cls, graph: Graph) -> None:
         import pymc as pm
+        import pytensor.tensor as pt
+
+        from bayesprem.inference.ridges import LogRatio
 
         def amounts(shape: Any, scale: Any, size: Any = None) -> Any:
             return pm.Pareto.dist(shape, scale, size=size) - scale
 
         def log_sf(x: Any, shape: Any, scale: Any) -> Any:
-            return -shape * pm.math.log1p(x / scale)
+            return -shape * pt.log1p(x / scale)
 
         shape = graph.parameter("shape")
-        graph.observe_above("amounts", amounts, log_sf, shape, graph.multiple("scale", of=shape))
+        scale = graph.straightened("scale", Gamma, LogRatio(), shape)
+        graph.observe_above("amounts", amounts, log_sf, shape, scale)
