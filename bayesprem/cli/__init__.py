@@ -1,5 +1,7 @@
 """The command line. A command is a function ``command`` in a file of this folder."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from collections.abc import Callable, Sequence
@@ -19,6 +21,10 @@ def _commands() -> dict[str, Callable[..., None]]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, and exit with its status."""
+    if arguments is None:
+        # Imports make many objects and no garbage. Looking for some takes a sixth of a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         # Imported here, so that a Ctrl-C during start-up is as clean as a later one.
         from bayesprem.cli.application import run

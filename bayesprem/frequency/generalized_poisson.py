@@ -157,10 +157,9 @@ class TruncatedGeneralizedPoisson(CountModel):
         truncations = self._truncations(cells)
         inputs = wall_inputs(self.theta, self.lam, truncations.m[0], cells.weights.sum())
         inputs |= {"m_values": truncations.m, "m_log_prior": truncations.log_prior}
-        if len(cells):
-            table = np.bincount(cells.observed, cells.weights, truncations.m[-1] + 1)
-            inputs["table"] = table.astype(int)
-            inputs["open_class"] = cells.observed[cells.is_open][0] if cells.is_open.any() else None
+        table = np.bincount(cells.observed, cells.weights, truncations.m[-1] + 1).astype(int)
+        top = cells.observed[cells.is_open].min(initial=len(table))
+        inputs |= {"table": table, "top": top, "has_data": 1 if len(cells) else None}
         if sampler == "metropolis":
             inputs |= cells.inputs("counts") | {
                 "m_is_flat": float(np.ptp(truncations.log_prior) == 0)

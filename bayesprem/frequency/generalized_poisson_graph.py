@@ -15,28 +15,9 @@ from pymc.logprob.transforms import Transform
 from bayesprem.distributions import BivariateTruncatedGeneralizedPoisson
 from bayesprem.distributions import truncated_generalized_poisson as distribution
 from bayesprem.errors import InputError
-from bayesprem.inference.graph import BARRED, Graph, chosen
+from bayesprem.frequency.generalized_poisson_table import summed
+from bayesprem.inference.graph import Graph
 from bayesprem.inference.metropolis import DiscreteStep
-
-
-def _cut(theta: Any, lam: Any, m: Any, logs: Any) -> Any:
-    return pt.switch(theta + m * lam > 0, logs, BARRED)
-
-
-def _log_allowed(logs: Any, theta: Any, lam: Any, m: Any) -> Any:
-    """log Σ exp(logs) over the m that θ + mλ > 0 allows.
-
-    It jumps at each λ = −θ/m, which no gradient foresees, and NUTS then shrinks its step to
-    nothing. So the gradient is taken from a version with ramps for steps. The value is exact, and
-    so is the sampler: any force field gives a valid proposal.
-    """
-    room = theta / pt.maximum(-lam, theta / (m[-1] + 1))
-    ramps = pt.switch(m > m[0], pt.clip(room - m + 0.5, 0, 1), 1)
-    top = pt.floor(_cut(theta, lam, m, logs).max())
-    terms = pt.exp(pt.minimum(logs - top, 50))
-    smooth, exact = (pt.log((gates * terms).sum()) for gates in (ramps, theta + m * lam > 0))
-    # Rounding has no gradient and, unlike `disconnected_grad`, survives PyMC's rewrites.
-    return top + smooth + pt.floor((exact - smooth) * 2.0**44) / 2.0**44
 
 
 class _Softplus(Transform):
@@ -127,24 +108,6 @@ def cut_pair(graph: Graph, m: Any, log_prior: Any, suffix: str = "") -> tuple[An
     return theta, variable(1, "lam", theta, wall)
 
 
-def _log_joint(table: Any, theta: Any, lam: Any, m: Any, log_prior: Any, *top: Any) -> Any:
-    """log p(m)·p(table | θ, λ, m) for each m, whether the cut allows it or not.
-
-    The table has the policies with 0, 1, … claims; from the count ``top`` on they form one class.
-    """
-    n = pt.arange(table.shape[0])
-    logs = pt.maximum(distribution.log_term(n, theta, lam), BARRED)
-    logs -= pt.floor(logs.max())
-    # The floor keeps a far-off proposal finite; such a point is rejected in any case.
-    terms = pt.exp(logs) + 1e-300
-    joint = log_prior - table.sum() * pt.log(pt.cumsum(terms)[m[0] :])
-    if top:
-        is_open = n >= top[0]
-        joint += (table * is_open).sum() * pt.log(pt.cumsum(terms * is_open)[m[0] :])
-        table = table * ~is_open
-    return joint + (table * logs).sum()
-
-
 def _draw_m(rng: np.random.Generator, theta: Any, lam: Any, m: Any, log_prior: Any) -> np.ndarray:
     theta, lam = np.asarray(theta)[..., None], np.asarray(lam)[..., None]
     logs = np.where(theta + m * lam > 0, log_prior, -np.inf)
@@ -153,59 +116,39 @@ def _draw_m(rng: np.random.Generator, theta: Any, lam: Any, m: Any, log_prior: A
 
 def add_counts(graph: Graph) -> None:
     m, log_prior = graph.data("m_values"), graph.data("m_log_prior")
-    theta, lam = cut_pair(graph, m, log_prior)
-    top = [graph.data("open_class")] if graph.has("open_class") else []
-    joint = log_prior
-    if graph.has("table"):
-        joint = _log_joint(graph.data("table"), theta, lam, m, log_prior, *top)
-    joint = _cut(theta, lam, m, joint)
-    if graph.sampler == "nuts":
-        _summed_out(graph, joint, (theta, lam, m, log_prior), top)
-    else:
-        _discrete(graph, joint, theta, lam, m, log_prior)
-
-
-def _summed_out(graph: Graph, joint: Any, parameters: tuple[Any, ...], top: list[Any]) -> None:
-    """m is drawn from its conditional distribution, by inverting a normal score."""
-    score = (
-        pm.Normal(graph.name("m_score")) if graph.has("table") else _cut_score(graph, parameters)
-    )
-    pm.Deterministic(graph.name("m"), parameters[2][0] + chosen(joint, score))
-    if not graph.has("table"):
+    given = *cut_pair(graph, m, log_prior), m, log_prior, graph.data("table"), graph.data("top")
+    if graph.sampler == "metropolis":
+        _discrete(graph, summed(*given).joint, *given[:4])
         return
+    signature = "(),(),(k),(k),(n),()->"
+    if graph.has("has_data"):
+        score = pm.Normal(graph.name("m_score"))
+        pm.CustomDist(
+            graph.name("policies"),
+            *given,
+            logp=lambda value, *given: summed(*given[:4], value, given[5]).logp,
+            random=_draw_table,
+            signature=signature + "(n)",
+            dtype="int64",
+            observed=graph.data("table"),
+        )
+    else:
+        # The prior's cut belongs to no one parameter, so the score carries it.
+        score = pm.CustomDist(
+            graph.name("m_score"),
+            *given,
+            logp=lambda value, *given: pm.logp(pm.Normal.dist(), value) + summed(*given).logp,
+            random=lambda *_, rng, size: rng.normal(size=size),
+            signature=signature + "()",
+        )
+    pm.Deterministic(graph.name("m"), summed(*given, score).m)
 
-    def logp(value: Any, table: Any, *given: Any) -> Any:
-        return _log_allowed(_log_joint(value, *given), *given[:3])
 
-    def draw(table: Any, theta: Any, lam: Any, *given: Any, rng: Any, size: Any) -> np.ndarray:
-        largest = _draw_m(rng, theta, lam, *given[:2])
-        counts = distribution.draw_counts(rng, theta, lam, largest, (int(table.sum()),))
-        return np.bincount(np.minimum(counts, min([largest, *given[2:]])), minlength=table.size)
-
-    pm.CustomDist(
-        graph.name("policies"),
-        graph.data("table"),
-        *parameters,
-        *top,
-        logp=logp,
-        random=draw,
-        signature="(n),(),(),(k),(k)" + ",()" * len(top) + "->(n)",
-        dtype="int64",
-        observed=graph.data("table"),
-    )
-
-
-def _cut_score(graph: Graph, parameters: tuple[Any, ...]) -> Any:
-    """Without data, the score carries the prior's cut, which belongs to no one parameter."""
-
-    def logp(value: Any, theta: Any, lam: Any, m: Any, log_prior: Any) -> Any:
-        return pm.logp(pm.Normal.dist(), value) + _log_allowed(log_prior, theta, lam, m)
-
-    def draw(theta: Any, *_: Any, rng: Any, size: Any) -> np.ndarray:
-        return rng.normal(size=np.shape(theta) if size is None else size)
-
-    name, signature = graph.name("m_score"), "(),(),(k),(k)->()"
-    return pm.CustomDist(name, *parameters, logp=logp, random=draw, signature=signature)
+def _draw_table(theta: Any, lam: Any, *given: Any, rng: Any, size: Any) -> np.ndarray:
+    m, log_prior, table, top = given
+    largest = _draw_m(rng, theta, lam, m, log_prior)
+    counts = distribution.draw_counts(rng, theta, lam, largest, (int(table.sum()),))
+    return np.bincount(np.minimum(counts, top), minlength=table.size)
 
 
 def _discrete(graph: Graph, joint: Any, theta: Any, lam: Any, m: Any, log_prior: Any) -> None:

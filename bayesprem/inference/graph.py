@@ -16,9 +16,6 @@ from bayesprem import distributions
 from bayesprem.inference.plan import Kind, Plan
 from bayesprem.priors import Mixture, Prior
 
-# Stands for a log-probability of −inf, whose gradient would not be a number.
-BARRED = np.float64(-1e100)  # PyTensor tries a plain float as a float32, and warns
-
 
 def log_sum(logs: Any) -> Any:
     top = logs.max()

@@ -7,11 +7,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayesprem as bp
 from bayesprem import priors
 from bayesprem.frequency import TruncatedGeneralizedPoisson
+from bayesprem.frequency.generalized_poisson_table import summed
 
 SHUNTERS = bp.datasets.load("shunters")
 PAPER = [
@@ -79,6 +80,26 @@ def test_the_same_seed_gives_the_same_draws(sampler, capsys):
     again = draws(seed)
     assert np.array_equal(first, again[0]) and chance == again[1]
     assert not np.array_equal(first, other) and not np.array_equal(first, draws(seed + 1)[0])
+
+
+@pytest.mark.parametrize(("theta", "lam"), [(0.6, 0.05), (0.6, -0.13), (3.0, 1.4)])
+@pytest.mark.parametrize("top", [2, 9], ids=["open", "closed"])
+def test_the_summed_likelihood_is_that_of_the_distribution(theta, lam, top):
+    m, table = np.arange(2, 9), np.array([12, 8, 3, 0, 0, 0, 0, 0, 0])
+
+    def ours(theta, lam):
+        return [x.eval(mode="FAST_COMPILE") for x in summed(theta, lam, m, 0.0 * m, table, top)]
+
+    allowed = m[theta + m * lam > 0]
+    law = bp.distributions.TruncatedGeneralizedPoisson.dist(theta, lam, allowed)
+    pmf = np.exp(pm.logp(law, np.arange(9)[:, None]).eval(mode="FAST_COMPILE"))
+    joint = table[:3] @ np.log([*pmf[:2], pmf[2:].sum(axis=0) if top == 2 else pmf[2]])
+    logp, by_theta, by_lam, middle, _ = ours(theta, lam)
+    assert logp == pytest.approx(special.logsumexp(joint))
+    assert middle == allowed[np.searchsorted(special.softmax(joint).cumsum(), 0.5)]
+    if lam > 0:  # away from the ramps, the slopes are the true ones
+        assert by_theta == pytest.approx((ours(theta + 1e-7, lam)[0] - logp) * 1e7, abs=1e-4)
+        assert by_lam == pytest.approx((ours(theta, lam + 1e-7)[0] - logp) * 1e7, abs=1e-4)
 
 
 def test_a_short_run_warns():
