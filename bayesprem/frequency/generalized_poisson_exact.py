@@ -224,7 +224,8 @@ def posterior(theta: Parameter, lam: Parameter, truncations: Truncations) -> Bel
     The law depends only on θ/λ and λe^(−λ), so each λ between 0 and 1 has a twin above 1 that
     fits just as well. And with an open class, each m fits best at a θ and λ of its own.
     """
-    cells, parts = truncations.cells.tabulated(), []
+    cells = truncations.cells.tabulated()
+    parts: list[Belief] = []
     pieces = truncations.each() if cells.is_open.any() else [truncations]
     best_fit = special.xlogy(cells.weights, cells.weights / (cells.weights.sum() or 1)).sum()
     for side in (-1, 1):

@@ -116,7 +116,13 @@ def _draw_m(rng: np.random.Generator, theta: Any, lam: Any, m: Any, log_prior: A
 
 def add_counts(graph: Graph) -> None:
     m, log_prior = graph.data("m_values"), graph.data("m_log_prior")
-    given = *cut_pair(graph, m, log_prior), m, log_prior, graph.data("table"), graph.data("top")
+    given: Any = (
+        *cut_pair(graph, m, log_prior),
+        m,
+        log_prior,
+        graph.data("table"),
+        graph.data("top"),
+    )
     if graph.sampler == "metropolis":
         _discrete(graph, summed(*given).joint, *given[:4])
         return

@@ -153,7 +153,7 @@ def _hills(f: LogDensity, grid: np.ndarray) -> np.ndarray:
     logs = np.r_[-np.inf, f(np.zeros(1, dtype=int), grid)[0], -np.inf]
     tops = np.flatnonzero((logs[1:-1] > logs[:-2]) & (logs[1:-1] >= logs[2:]))
     kept: list[int] = []
-    for top in sorted(tops, key=lambda i: -logs[i + 1]):
+    for top in sorted(tops.tolist(), key=lambda i: -logs[i + 1]):
         # A bump with no valley between it and a higher hill is covered along with that.
         dips = (logs[min(top, i) + 1 : max(top, i) + 2].min() for i in kept)
         if len(kept) < 6 and all(dip < logs[top + 1] - 3 for dip in dips):
