@@ -108,7 +108,7 @@ class Model(ABC):
         """
         run = Run.checked(choice("sampler", sampler, SAMPLERS), draws, tune, chains, seed)
         model, data = self._prepare(data)
-        posterior = SampledPosterior.sample(model, data, run, progress)
+        posterior = SampledPosterior._sample(model, data, run, progress)
         model._review(posterior._belief, data)
         return posterior
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesprem.cli.models import Modelling, Sampling, Terms, panel
-from bayesprem.cli.options import Data, Output, Reading, Without
+from bayesprem.cli.models import Modelling, Sampling, Terms
+from bayesprem.cli.options import Data, Output, Reading, Without, panel
 from bayesprem.cli.parsing import parse_principle
 from bayesprem.cli.running import say, working
 from bayesprem.errors import InputError, interval, number

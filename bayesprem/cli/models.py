@@ -1,11 +1,9 @@
 """The options that choose a model, sample it, and state the cover."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from bayesprem.cli.options import panel
 from bayesprem.cli.parsing import parse_model, parse_priors
 from bayesprem.cli.running import working
 from bayesprem.errors import InputError, choice
@@ -14,15 +12,6 @@ if TYPE_CHECKING:
     from bayesprem.data.experience import Experience
     from bayesprem.inference.posterior import Posterior
     from bayesprem.model import Model
-
-
-def panel(title: str) -> Callable[..., Any]:
-    """What makes an option under that heading of the help."""
-
-    def option(text: str, metavar: str | None = None, *flags: str) -> Any:
-        return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=title)
-
-    return option
 
 
 _model, _sampling, _pricing = panel("Model"), panel("Sampling"), panel("Pricing")

@@ -39,12 +39,20 @@ Data = Annotated[
 _LONGEST_RANGE = 10_000
 
 
+def panel(title: str) -> Callable[..., Any]:
+    """What makes an option under that heading of the help."""
+
+    def option(text: str, metavar: str | None = None, *flags: str) -> Any:
+        return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel=title)
+
+    return option
+
+
 def _column(text: str, *flags: str, metavar: str = "COLUMN") -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="What the data are")
+    return panel("What the data are")(text, metavar, *flags)
 
 
-def _format(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="If the file is ambiguous")
+_format = panel("If the file is ambiguous")
 
 
 @dataclass(frozen=True)

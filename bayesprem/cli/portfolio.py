@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from bayesprem.cli.models import panel
-from bayesprem.cli.options import Reading
+from bayesprem.cli.options import Reading, panel
 from bayesprem.cli.parsing import parse_prior
 from bayesprem.cli.running import working
 from bayesprem.data.wording import listing, option, quoted

@@ -4,9 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from bayesprem.cli.options import Data, Output, Reading
+from bayesprem.cli.options import Data, Output, Reading, panel
 from bayesprem.cli.parsing import parse_class, parse_principle
 from bayesprem.cli.running import say, working
 from bayesprem.data.wording import option
@@ -20,16 +18,7 @@ if TYPE_CHECKING:
     from bayesprem.rating.tariff import Tariff
 
 
-def _learning(text: str, metavar: str | None = None, *flags: str) -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="Learning the prior")
-
-
-def _pricing(text: str, metavar: str | None = None, *flags: str) -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="Pricing")
-
-
-def _output(text: str, metavar: str | None = None, *flags: str) -> Any:
-    return typer.Option(*flags, help=text, metavar=metavar, rich_help_panel="Output")
+_learning, _pricing, _output = panel("Learning the prior"), panel("Pricing"), panel("Output")
 
 
 @dataclass(frozen=True)

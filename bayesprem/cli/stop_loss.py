@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesprem.cli.models import Modelling, Sampling, Terms, panel
-from bayesprem.cli.options import Output, Reading, Without
+from bayesprem.cli.models import Modelling, Sampling, Terms
+from bayesprem.cli.options import Output, Reading, Without, panel
 from bayesprem.cli.parsing import parse_principle
 from bayesprem.cli.portfolio import Portfolio
 from bayesprem.cli.running import working

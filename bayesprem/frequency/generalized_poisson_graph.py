@@ -132,7 +132,9 @@ def add_counts(graph: Graph) -> None:
         pm.CustomDist(
             graph.name("policies"),
             *given,
-            logp=lambda value, *given: summed(*given[:4], value, given[5]).logp,
+            logp=lambda value, theta, lam, m, log_prior, _, top: (
+                summed(theta, lam, m, log_prior, value, top).logp
+            ),
             random=_draw_table,
             signature=signature + "(n)",
             dtype="int64",
@@ -147,7 +149,7 @@ def add_counts(graph: Graph) -> None:
             random=lambda *_, rng, size: rng.normal(size=size),
             signature=signature + "()",
         )
-    pm.Deterministic(graph.name("m"), summed(*given, score).m)
+    pm.Deterministic(graph.name("m"), summed(*given, score=score).m)
 
 
 def _draw_table(theta: Any, lam: Any, *given: Any, rng: Any, size: Any) -> np.ndarray:

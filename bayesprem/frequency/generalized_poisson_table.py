@@ -114,7 +114,7 @@ numba_funcify.register(_Table)(lambda op, **_: _of_arrays)
 
 
 def summed(
-    theta: Any, lam: Any, m: Any, log_prior: Any, table: Any, top: Any, score: Any = 0.0
+    theta: Any, lam: Any, m: Any, log_prior: Any, table: Any, top: Any, *, score: Any = 0.0
 ) -> Summed:
     """``table`` has the policies with 0, 1, … claims; those from ``top`` on are one class."""
     return Summed(*_Table()(theta, lam, score, m, top, log_prior, table))

@@ -40,6 +40,11 @@ class Plan:
         for name, prior in priors.items():
             plan.add_prior(name, prior)
         plan.inputs |= {k: np.asarray(v) for k, v in inputs.items() if v is not None and np.size(v)}
+        for values in plan.inputs.values():
+            if values.dtype.kind == "i" and values.max() >= 2**31:  # PyMC's data are 32-bit
+                raise InputError(
+                    f"A count of {values.max():,} is too large to sample. Use exact()."
+                )
         return plan
 
     def add_prior(self, name: str, prior: Parameter) -> None:

@@ -59,7 +59,9 @@ class SampledPosterior(Posterior):
         super().__init__(model, data, Draws({k: x + shape for k, x in values.items()}, run.chains))
 
     @staticmethod
-    def sample(model: Model, data: Experience, run: Run, progress: bool | None) -> SampledPosterior:
+    def _sample(
+        model: Model, data: Experience, run: Run, progress: bool | None
+    ) -> SampledPosterior:
         priors, plan = model._priors(), model._plan(data, run.sampler)
         if any(isinstance(prior, Prior) for prior in priors.values()):
             from bayesprem.inference.sampling import sample

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -45,8 +46,27 @@ class Scenarios:
         return 1.0 if self.payments is None else self.payments.moment(order)
 
 
+class Tilted(ABC):
+    """The premiums that rest on an exponential moment."""
+
+    @abstractmethod
+    def _tilted(self, h: float, esscher: bool) -> tuple[Premium, Premium]:
+        """log E[e^(hS)], and the mean of P under that tilt; for ``esscher`` the tilt is e^(hP)."""
+
+    def cumulant(self, h: float) -> tuple[Premium, Premium]:
+        """log E[e^(hS)] and E[S e^(hS)]/E[e^(hS)] of the predictive distribution, for h > 0."""
+        return self._tilted(h, esscher=False)
+
+    def esscher_premium(self, h: float) -> Premium:
+        return self._tilted(h, esscher=True)[1]
+
+    def exponential_premium(self, aversion: float) -> Premium:
+        log_mean = self.cumulant(aversion)[0]
+        return Premium(log_mean / aversion, log_mean.mcse / aversion, log_mean.reliable)
+
+
 @dataclass(frozen=True, eq=False)
-class Risk:
+class Risk(Tilted):
     """A compound loss whose parameters are known only through ``belief``.
 
     ``lay_out(belief, mixed)`` gives the laws under a belief. With ``mixed`` it may integrate
@@ -209,7 +229,6 @@ class Risk:
         return weights.ravel(), cumulant.ravel(), premium.ravel()
 
     def _tilted(self, h: float, esscher: bool) -> tuple[Premium, Premium]:
-        """log E[e^(hS)], and the mean of P under that tilt; for ``esscher`` the tilt is e^(hP)."""
         if fault := self._tilt_fault(h, esscher):
             raise InfinitePremium(fault)
 
@@ -241,14 +260,3 @@ class Risk:
             self._premium(log_mean, ratios, reliable),
             self._premium(value, ratios * (premiums - value), reliable),
         )
-
-    def cumulant(self, h: float) -> tuple[Premium, Premium]:
-        """log E[e^(hS)] and E[S e^(hS)]/E[e^(hS)] of the predictive distribution, for h > 0."""
-        return self._tilted(h, esscher=False)
-
-    def esscher_premium(self, h: float) -> Premium:
-        return self._tilted(h, esscher=True)[1]
-
-    def exponential_premium(self, aversion: float) -> Premium:
-        log_mean = self.cumulant(aversion)[0]
-        return Premium(log_mean / aversion, log_mean.mcse / aversion, log_mean.reliable)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayesprem.errors import NoExactAnswerError, interval
+from bayesprem.errors import AccuracyWarning, NoExactAnswerError, interval, warn
 from bayesprem.inference.sampled import SampledPosterior
 from bayesprem.priors import Mixture
 from bayesprem.report import formatting
@@ -111,6 +111,12 @@ def add_check(
         return
     if principle and not principle._has_bayes_premium:
         frame = frame.rename(index={"premium": "net premium"})
+    if not frame["ok"].all():
+        failed = ", ".join(frame.index[~frame["ok"]])
+        warn(
+            f"The sample disagrees with the exact answer on: {failed}. Use --exact.",
+            AccuracyWarning,
+        )
     section.fact("ok", bool(frame["ok"].all()), "All within 4 standard errors")
     notes = [f"{name}: {note}." for name, note in frame.pop("note").items() if note]
     formats: dict[str, Any] = {"z": ".1f", "mcse": lambda x: formatting.number(x, 2)}

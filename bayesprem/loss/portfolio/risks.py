@@ -19,11 +19,11 @@ from bayesprem.loss.portfolio import engines
 from bayesprem.loss.portfolio.claims import IndependentClaims, SampledClaims
 from bayesprem.loss.portfolio.holdings import Holdings
 from bayesprem.loss.premium import Premium
-from bayesprem.loss.risk import Risk, Scenarios
+from bayesprem.loss.risk import Risk, Scenarios, Tilted
 
 
 @dataclass(frozen=True, eq=False)
-class PortfolioRisk:
+class PortfolioRisk(Tilted):
     """``counts[i]`` is the number of claims in class i, under its own part of the posterior.
 
     ``standard_error`` comes with draws, which all classes then have in the same order.
@@ -195,13 +195,3 @@ class PortfolioRisk:
             log_mgf, claims = risk.cumulant(math.log1p(load))
             total, tilted = total + log_mgf, tilted + slope * claims / (1 + load)
         return Premium(total), Premium(tilted)
-
-    def cumulant(self, h: float) -> tuple[Premium, Premium]:
-        return self._tilted(h, esscher=False)
-
-    def esscher_premium(self, h: float) -> Premium:
-        return self._tilted(h, esscher=True)[1]
-
-    def exponential_premium(self, aversion: float) -> Premium:
-        log_mean = self.cumulant(aversion)[0]
-        return Premium(log_mean / aversion, log_mean.mcse / aversion, log_mean.reliable)
