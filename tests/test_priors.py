@@ -20,7 +20,7 @@ CONTINUOUS = [
 ]
 
 
-@pytest.mark.parametrize(("prior", "peer"), CONTINUOUS, ids=repr)
+@pytest.mark.parametrize(("prior", "peer"), CONTINUOUS)
 def test_continuous_priors_match_scipy(prior, peer):
     p = np.array([0.001, 0.2, 0.5, 0.95])
     x = peer.ppf(p)
