@@ -1,6 +1,6 @@
 """Test the samplers and the predictive quantiles on risks simulated from each paper's model.
 
-python benchmarks/calibration.py [--replicates 200] [--risks 400000] [--case NAME]
+python benchmarks/calibration.py [--replicates N] [--risks 400000] [--case NAME]
 
 0 replicates or 0 risks skips that half. The exit status is 1 if a test fails.
 docs/calibration.md has the method and the results.
@@ -21,6 +21,7 @@ from simulated_risks import CASES
 
 import bayesprem as bp
 
+REPLICATES = {"generalized-poisson": 1_000}  # the hardest to sample; the others get 200
 KEPT, BINS = 99, 10  # 99 draws leave 100 possible ranks
 FALSE_ALARM = 0.01  # for all the tests of one half together
 LEVEL, NODES = 0.995, 48
@@ -59,7 +60,7 @@ def rank_test(name, rng, options):
     """Print a row for each quantity, and return their p-values."""
     risks, warned, sampled, control = CASES[name], Counter(), [], []
     settings = {"draws": options.draws, "tune": options.tune, "progress": False}
-    for _ in range(options.replicates):
+    for _ in range(options.replicates or REPLICATES.get(name, 200)):
         truth = risks.prior(rng, 1)
         rows = [risks.period(rng, truth)[0] for _ in range(risks.periods)]
         with counted(warned):
@@ -138,7 +139,7 @@ def passes(test, title, options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=200, help="fits of each model")
+    parser.add_argument("--replicates", type=int, help="fits of each model; by default 200 or more")
     parser.add_argument("--risks", type=int, default=400_000, help="risks priced by exact()")
     parser.add_argument("--case", action="append", choices=CASES, help="repeatable; default all")
     parser.add_argument("--sampler", choices=["nuts", "metropolis"], default="nuts")
@@ -146,11 +147,11 @@ def main():
     parser.add_argument("--tune", type=int, default=500)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    if 4 * options.draws < KEPT or min(options.replicates, options.risks) < 0:
+    if 4 * options.draws < KEPT or min(options.replicates or 0, options.risks) < 0:
         parser.error("--draws must be at least 25, and --replicates and --risks at least 0")
     results = []
-    if options.replicates:
-        title = f"Ranks of the truth in {options.replicates} fits by {options.sampler}"
+    if options.replicates != 0:
+        title = f"Ranks of the truth in fits by {options.sampler}"
         results.append(passes(rank_test, title, options))
     if options.risks:
         error = np.sqrt(LEVEL * (1 - LEVEL) / options.risks)
