@@ -114,9 +114,8 @@ def is_exponential(nodes: Scenarios, parameters: int) -> bool:
     payments = nodes.payments
     if payments is None or payments.certain or math.isfinite(payments.limit):
         return False
-    # Thinning ties the count to the size rate, and three parameters are too many for that.
-    many = parameters > 2 and len(nodes.weights) > 1 and len(mixing.count_weights(nodes)) > 1
-    if many and payments.deductible > payments.threshold:
+    # With three uncertain parameters the formula can take minutes, and the transform seconds.
+    if parameters > 2 and len(nodes.weights) > 1 and len(mixing.count_weights(nodes)) > 1:
         return False
     return payments.law.exponential_rate() is not None and bool(nodes.counts.thinned(1))
 
