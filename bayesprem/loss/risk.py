@@ -133,7 +133,7 @@ class Risk(Tilted):
         return self._premium(nodes.weights @ means, means, self.index("mean_index") > 2)
 
     def expected_loss_quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
-        """Of E[S | parameters] under the posterior, to about a thousandth of its spread."""
+        """Of E[S | parameters] under the posterior, to within a hundredth or two of its sd."""
         for level in (4, 2, 1):
             nodes = self.lay_out(self.belief.thinned(level), False)
             counts = np.ones(1) if nodes.count_weights is None else nodes.count_weights
