@@ -73,6 +73,14 @@ class GammaLaw(PartialMoments):
         for _ in range(12 if above else 1):
             left = np.flatnonzero((x <= above) & (log_sf > -3))
             x[left] = rng.gamma(self.shape[left]) / self.rate[left]
+        # Past the mode an exponential tail lies over the density, and rejection serves.
+        left = np.flatnonzero((x <= above) & (self.rate * above > self.shape - 1) & (above > 0))
+        for _ in range(40):
+            power = self.shape[left] - 1
+            bend = np.maximum(power, 0)
+            step = rng.standard_exponential(len(left)) / (self.rate[left] * above - bend)
+            kept = bend * step - power * np.log1p(step) < rng.standard_exponential(len(left))
+            x[left[kept]], left = above * (1 + step[kept]), left[~kept]
         if above and len(left := np.flatnonzero(x <= above)):
             x[left] = self[left].isf(log_sf[left] - rng.standard_exponential(len(left)))
         return x

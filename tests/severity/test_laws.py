@@ -74,3 +74,10 @@ def test_a_limited_pareto_has_moments_at_any_shape(shape):
 def test_a_gamma_tail_beyond_underflow():
     truth = mp.log(mp.gammainc(2.5, 2_000, regularized=True))
     assert GammaLaw(2.5, 1).log_sf(2_000.0) == pytest.approx(float(truth), rel=1e-12)
+
+
+@pytest.mark.parametrize(("shape", "above"), [(0.003, 0.2), (0.6, 9), (4, 12), (4, 2), (2, 0)])
+def test_gamma_draws_above_an_amount(shape, above):
+    law, peer = GammaLaw(np.full(20_000, shape), 1), stats.gamma(shape)
+    draws = law.draw_tail(law.log_sf(above), above, np.random.default_rng(1))
+    assert stats.kstest(peer.sf(draws) / peer.sf(above), "uniform").pvalue > 1e-3
