@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,8 +15,8 @@ from bayesprem.frequency.base import CountModel
 from bayesprem.inference.beliefs import Belief, Values, strip
 from bayesprem.inference.cells import Cells
 from bayesprem.inference.independent import Independent
-from bayesprem.inference.observations import Observations, columns, less_one
-from bayesprem.inference.plan import Plan
+from bayesprem.inference.observations import Observations, by_refitting, columns
+from bayesprem.inference.plan import Plan, Step
 from bayesprem.inference.quadrature import update
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
@@ -147,7 +147,7 @@ class Compound(Model):
             for prefix, part in self._parts.items():
                 plan.include(part._plan(data, sampler), prefix)
             return plan
-        step = _TOTALS.setdefault(type(self.frequency), partial(_add_totals, type(self.frequency)))
+        step = _totals_step(type(self.frequency))
         plan = Plan.of(
             sampler, step, self._priors(), **Cells.of(data, data.totals).inputs("totals")
         )
@@ -185,14 +185,10 @@ class Compound(Model):
             counts = self.frequency._law(strip(values, COUNTS), cells.exposure[rows]).draw(rng)
             return rng.gamma(counts) / values[f"{SIZES}rate"]
 
-        def left_out(row: int) -> float:
-            rest = replace(cells, weights=less_one(cells.weights, row))
-            without = self._update_by_totals(rest[rest.weights > 0])
-            return self._update_by_totals(cells).log_evidence - without.log_evidence
-
         def log_likelihood(values: Values, rows: np.ndarray) -> np.ndarray:
             return self._log_totals(columns(values), cells[rows])
 
+        left_out = by_refitting(cells, self._update_by_totals)
         found = Observations(
             "totals", cells.observed, cells.weights, log_likelihood, draw, left_out
         )
@@ -204,8 +200,10 @@ class Compound(Model):
                 part._review(belief.part(prefix), data)
 
 
-# One step for each count model, so that equal plans have equal keys.
-_TOTALS: dict[type, Any] = {}
+@cache
+def _totals_step(frequency: type[CountModel]) -> Step:
+    """One object for each count model, so that equal plans have equal keys."""
+    return partial(_add_totals, frequency)
 
 
 def _add_totals(frequency: type[CountModel], graph: Graph) -> None:

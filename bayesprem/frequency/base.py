@@ -15,7 +15,7 @@ from bayesprem.data.experience import Experience
 from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
 from bayesprem.inference.beliefs import Belief, Values
 from bayesprem.inference.cells import Cells
-from bayesprem.inference.observations import Observations, columns, less_one
+from bayesprem.inference.observations import Observations, by_refitting, columns
 from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import Likelihood, update
 from bayesprem.loss.laws import CountLaw, CountTail
@@ -161,11 +161,6 @@ class CountModel(Model):
         def draw(values: Values, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
             return np.minimum(self._law(columns(values), cells.exposure[rows]).draw(rng), top)
 
-        def left_out(row: int) -> float:
-            rest = replace(cells, weights=less_one(cells.weights, row))
-            without = self._update(rest[rest.weights > 0])
-            return self._update(cells).log_evidence - without.log_evidence
-
         return [
             Observations(
                 "counts",
@@ -173,7 +168,7 @@ class CountModel(Model):
                 cells.weights,
                 lambda values, rows: self._log_terms(columns(values), cells[rows]),
                 draw,
-                left_out,
+                by_refitting(cells, self._update),
                 self._pivotal(cells),
                 kinds=np.column_stack([cells.observed, cells.exposure, cells.is_open]),
             )

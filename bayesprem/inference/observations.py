@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from bayesprem.inference.beliefs import Values
+from bayesprem.inference.beliefs import Belief, Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +42,14 @@ def columns(values: Values) -> dict[str, np.ndarray]:
 
 def less_one(weights: np.ndarray, row: int) -> np.ndarray:
     return weights - (np.arange(len(weights)) == row)
+
+
+def by_refitting(rows: Any, update: Callable[[Any], Belief]) -> Callable[[int], float]:
+    """`Observations.left_out` for weighted rows: the evidence with one, over that without it."""
+    whole = cache(lambda: update(rows).log_evidence)
+
+    def left_out(row: int) -> float:
+        rest = replace(rows, weights=less_one(rows.weights, row))
+        return whole() - update(rest[rest.weights > 0]).log_evidence
+
+    return left_out

@@ -129,7 +129,6 @@ def sample_model(
     seed: int | None = None,
     progress: bool | None = None,
     *,
-    dense: bool = False,
     target_accept: float = 0.8,
 ) -> Any:
     """ArviZ data from NUTS on any PyMC model, with a warning if it has not converged."""
@@ -141,8 +140,7 @@ def sample_model(
     with compat.compiling():
         compiled = nutpie.compile_pymc_model(model, var_names=names)
     report.say(f"Sampling {run.chains} chains of {run.tune:,} + {run.draws:,} draws.")
-    options = compat.dense_adaptation() if dense else {}
-    trace = _nuts(compiled, run, report, target_accept=target_accept, **options)
+    trace = _nuts(compiled, run, report, target_accept=target_accept)
     drawn, stats = compat.arrays(trace, "posterior"), compat.arrays(trace, "sample_stats")
     scalars = {
         f"{name}{list(index) or ''}": drawn[name][(..., *index)]

@@ -12,7 +12,7 @@ from scipy import special
 from bayesprem.data.experience import Experience
 from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
 from bayesprem.inference.beliefs import Belief, Values
-from bayesprem.inference.observations import Observations, columns, less_one
+from bayesprem.inference.observations import Observations, by_refitting, columns
 from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import NO_DATA, Likelihood, update
 from bayesprem.loss.laws import CountLaw, CountTail, SizeLaw, SizeTail
@@ -198,12 +198,7 @@ class SizeModel(Model):
             log_sf = -rng.exponential(size=(size.scenarios[0], len(rows)))
             return size.isf(log_sf + size.log_sf(above)) + shift
 
-        def left_out(row: int) -> float:
-            rest = replace(sizes, weights=less_one(sizes.weights, row))
-            return (
-                self._update(sizes).log_evidence - self._update(rest[rest.weights > 0]).log_evidence
-            )
-
+        left_out = by_refitting(sizes, self._update)
         name = "amounts" if sizes.single else "totals"
         found = Observations(name, sizes.totals, sizes.weights, log_likelihood, draw, left_out)
         return [found] if len(sizes) else []
