@@ -23,19 +23,19 @@ if TYPE_CHECKING:
         severity,
         two_streams,
     )
+    from bayesprem.analysis.comparison import compare
+    from bayesprem.analysis.elicitation import elicit
+    from bayesprem.analysis.goodness_of_fit import goodness_of_fit
+    from bayesprem.analysis.premium_path import premium_path
+    from bayesprem.analysis.robustness import premium_bounds
     from bayesprem.compound import Compound
     from bayesprem.data.experience import Experience
     from bayesprem.data.reading import read
-    from bayesprem.inference.comparison import compare
-    from bayesprem.inference.goodness import goodness_of_fit
-    from bayesprem.inference.storage import load
     from bayesprem.rating.backtest import backtest
     from bayesprem.rating.calibration import calibrate
-    from bayesprem.rating.elicitation import elicit
-    from bayesprem.rating.path import premium_path
-    from bayesprem.rating.robustness import premium_bounds
     from bayesprem.rating.tariff import Tariff
     from bayesprem.risk_classes import RiskClasses
+    from bayesprem.storage import load
 
 # Loaded on first use, so that an exact premium never waits for PyMC or Polars.
 _HOMES = {
@@ -45,12 +45,12 @@ _HOMES = {
     "Tariff": "rating.tariff",
     "backtest": "rating.backtest",
     "calibrate": "rating.calibration",
-    "compare": "inference.comparison",
-    "elicit": "rating.elicitation",
-    "goodness_of_fit": "inference.goodness",
-    "load": "inference.storage",
-    "premium_bounds": "rating.robustness",
-    "premium_path": "rating.path",
+    "compare": "analysis.comparison",
+    "elicit": "analysis.elicitation",
+    "goodness_of_fit": "analysis.goodness_of_fit",
+    "load": "storage",
+    "premium_bounds": "analysis.robustness",
+    "premium_path": "analysis.premium_path",
     "read": "data.reading",
 }
 

@@ -12,21 +12,21 @@ import numpy as np
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
 from bayesprem.frequency.base import CountModel
-from bayesprem.inference.beliefs import Belief, Values, strip
-from bayesprem.inference.cells import Cells
 from bayesprem.inference.independent import Independent
 from bayesprem.inference.observations import Observations, by_refitting, columns
-from bayesprem.inference.plan import Plan, Step
 from bayesprem.inference.quadrature import update
+from bayesprem.inference.row_groups import RowGroups
+from bayesprem.inference.sampling.plan import Plan, Step
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
 from bayesprem.model import Domain, Model
+from bayesprem.numerics.weighted_points import Values, WeightedPoints, strip
 from bayesprem.priors import Parameter
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.sizes import Sizes
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 COUNTS, SIZES = "frequency_", "severity_"
 
@@ -67,35 +67,35 @@ class Compound(Model):
     def _parts(self) -> dict[str, Model]:
         return {COUNTS: self.frequency, SIZES: self.severity}
 
-    def _priors(self) -> dict[str, Parameter]:
+    def priors(self) -> dict[str, Parameter]:
         parts = self._parts.items()
-        return {prefix + k: prior for prefix, part in parts for k, prior in part._priors().items()}
+        return {prefix + k: prior for prefix, part in parts for k, prior in part.priors().items()}
 
-    def _title(self) -> str:
-        return f"{self.frequency._title()} counts with {self.severity._title()} sizes"
+    def title(self) -> str:
+        return f"{self.frequency.title()} counts with {self.severity.title()} sizes"
 
-    def _contaminable(self) -> dict[str, Domain]:
+    def contaminable(self) -> dict[str, Domain]:
         parts = self._parts.items()
-        return {prefix + k: d for prefix, part in parts for k, d in part._contaminable().items()}
+        return {prefix + k: d for prefix, part in parts for k, d in part.contaminable().items()}
 
-    def _with(self, changes: Mapping[str, Any]) -> Model:
-        parts: list[Any] = [part._with(strip(changes, k)) for k, part in self._parts.items()]
+    def with_priors(self, changes: Mapping[str, Any]) -> Model:
+        parts: list[Any] = [part.with_priors(strip(changes, k)) for k, part in self._parts.items()]
         return Compound(*parts)
 
-    def _plug_in(self, means: Mapping[str, Any]) -> Model:
-        parts: list[Any] = [part._plug_in(strip(means, k)) for k, part in self._parts.items()]
+    def fixed_at(self, means: Mapping[str, Any]) -> Model:
+        parts: list[Any] = [part.fixed_at(strip(means, k)) for k, part in self._parts.items()]
         return Compound(*parts)
 
-    def _log_prior_mass(self) -> float:
-        return self.frequency._log_prior_mass()
+    def log_prior_mass(self) -> float:
+        return self.frequency.log_prior_mass()
 
-    def _many_peaked(self, draws: Belief, data: Experience) -> list[str]:
+    def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]:
         parts = self._parts.items()
-        return [k + name for k, part in parts for name in part._many_peaked(draws.part(k), data)]
+        return [k + name for k, part in parts for name in part.multimodal(draws.part(k), data)]
 
-    def _component_names(self, name: str) -> tuple[str, ...] | None:
+    def component_names(self, name: str) -> tuple[str, ...] | None:
         prefix = COUNTS if name.startswith(COUNTS) else SIZES
-        return self._parts[prefix]._component_names(name.removeprefix(prefix))
+        return self._parts[prefix].component_names(name.removeprefix(prefix))
 
     def _resolve(self, data: Experience) -> Self:
         observed = data.counts
@@ -103,21 +103,21 @@ class Compound(Model):
             assert data.totals is not None
             self._check_totals_alone(data)
             observed = (data.totals > 0).astype(int)
-        elif observed is None and None in self.frequency._priors().values():
+        elif observed is None and None in self.frequency.priors().values():
             raise InputError(
                 "The data have no counts, and the count model states no prior. Give counts (for a "
                 "claims file, the periods observed), or state a prior; or fit the size model alone."
             )
-        frequency = self.frequency._resolve_counts(data, observed)
+        frequency = self.frequency.resolve_counts(data, observed)
         return replace(
-            self, frequency=frequency, severity=self.severity._resolve_sizes(Sizes.of(data))
+            self, frequency=frequency, severity=self.severity.resolve_sizes(Sizes.of(data))
         )
 
     def _check_totals_alone(self, data: Experience) -> None:
-        has_density = type(self.frequency)._totals_log_density is not CountModel._totals_log_density
-        if not (has_density and self.severity._is_exponential):
+        has_density = type(self.frequency).totals_log_density is not CountModel.totals_log_density
+        if not (has_density and self.severity.is_exponential):
             needed = (
-                "each period's count too" if self.severity._takes_totals else "counts and amounts"
+                "each period's count too" if self.severity.takes_totals else "counts and amounts"
             )
             raise InputError(
                 f"{type(self.frequency).__name__} counts with {type(self.severity).__name__} sizes "
@@ -129,75 +129,82 @@ class Compound(Model):
                 "Totals with a threshold or with amounts need each period's count too."
             )
 
-    def _log_totals(self, values: Values, cells: Cells) -> np.ndarray:
+    def _log_totals(self, values: Values, groups: RowGroups) -> np.ndarray:
         counts = strip(values, COUNTS)
-        return self.frequency._totals_log_density(counts, values[f"{SIZES}rate"], cells)
+        return self.frequency.totals_log_density(counts, values[f"{SIZES}rate"], groups)
 
-    def _update_by_totals(self, cells: Cells) -> Belief:
-        return update(self._priors(), cells.likelihood(self._log_totals))
+    def _update_by_totals(self, groups: RowGroups) -> WeightedPoints:
+        return update(self.priors(), groups.likelihood(self._log_totals))
 
-    def _exact(self, data: Experience) -> Belief:
+    def exact_points(self, data: Experience) -> WeightedPoints:
         if _totals_alone(data):
-            return self._update_by_totals(Cells.of(data, data.totals))
-        return Independent({prefix: part._exact(data) for prefix, part in self._parts.items()})
+            return self._update_by_totals(RowGroups.of(data, data.totals))
+        return Independent(
+            {prefix: part.exact_points(data) for prefix, part in self._parts.items()}
+        )
 
-    def _plan(self, data: Experience, sampler: str) -> Plan:
+    def plan(self, data: Experience, sampler: str) -> Plan:
         if not _totals_alone(data):
             plan = Plan(sampler)
             for prefix, part in self._parts.items():
-                plan.include(part._plan(data, sampler), prefix)
+                plan.include(part.plan(data, sampler), prefix)
             return plan
         step = _totals_step(type(self.frequency))
         plan = Plan.of(
-            sampler, step, self._priors(), **Cells.of(data, data.totals).inputs("totals")
+            sampler, step, self.priors(), **RowGroups.of(data, data.totals).inputs("totals")
         )
         # The totals fix little but the product of the count and the size.
         plan.dense, plan.target_accept = True, 0.9
         return plan
 
-    def _check_terms(
+    def check_terms(
         self, data: Experience, exposure: float, deductible: float, limit: float
     ) -> None:
-        self.frequency._check_exposure(exposure)
-        self.severity._check_terms(data, 1, deductible, limit)
+        self.frequency.check_exposure(exposure)
+        self.severity.check_terms(data, 1, deductible, limit)
 
-    def _risk(
-        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
+    def risk(
+        self,
+        points: WeightedPoints,
+        data: Experience,
+        exposure: float,
+        deductible: float,
+        limit: float,
     ) -> Risk:
-        def lay_out(points: Belief, mixed: bool) -> Scenarios:
-            apart, sizes = isinstance(points, Independent), points.part(SIZES)
-            counts, weights = self.frequency._next_period(points.part(COUNTS), exposure, mixed)
-            payments = Payment(self.severity._law(sizes.values), data.threshold, deductible, limit)
+        def lay_out(nodes: WeightedPoints, mixed: bool) -> Scenarios:
+            apart, sizes = isinstance(nodes, Independent), nodes.part(SIZES)
+            counts, weights = self.frequency.next_period(nodes.part(COUNTS), exposure, mixed)
+            payments = Payment(self.severity.law(sizes.values), data.threshold, deductible, limit)
             return Scenarios(counts, payments, sizes.weights, weights if apart else None)
 
-        cells = Cells.of(data, data.totals if _totals_alone(data) else data.counts)
-        size_tail = self.severity._priced_tail(belief.part(SIZES), Sizes.of(data), limit)
-        return Risk(belief, lay_out, self.frequency._tail(cells), size_tail, exposure)
+        groups = RowGroups.of(data, data.totals if _totals_alone(data) else data.counts)
+        size_tail = self.severity.priced_tail(points.part(SIZES), Sizes.of(data), limit)
+        return Risk(points, lay_out, self.frequency.tail(groups), size_tail, exposure)
 
-    def _observations(self, data: Experience) -> list[Observations]:
+    def observations(self, data: Experience) -> list[Observations]:
         if not _totals_alone(data):
             parts = self._parts.items()
-            return [found.under(k) for k, part in parts for found in part._observations(data)]
-        cells = Cells.of(data, data.totals)
+            return [found.under(k) for k, part in parts for found in part.observations(data)]
+        groups = RowGroups.of(data, data.totals)
 
         def draw(values: Values, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
             values = columns(values)
-            counts = self.frequency._law(strip(values, COUNTS), cells.exposure[rows]).draw(rng)
+            counts = self.frequency.law(strip(values, COUNTS), groups.exposure[rows]).draw(rng)
             return rng.gamma(counts) / values[f"{SIZES}rate"]
 
         def log_likelihood(values: Values, rows: np.ndarray) -> np.ndarray:
-            return self._log_totals(columns(values), cells[rows])
+            return self._log_totals(columns(values), groups[rows])
 
-        left_out = by_refitting(cells, self._update_by_totals)
+        left_out = by_refitting(groups, self._update_by_totals)
         found = Observations(
-            "totals", cells.observed, cells.weights, log_likelihood, draw, left_out
+            "totals", groups.observed, groups.weights, log_likelihood, draw, left_out
         )
-        return [found] if len(cells) else []
+        return [found] if len(groups) else []
 
-    def _review(self, belief: Belief, data: Experience) -> None:
+    def review(self, points: WeightedPoints, data: Experience) -> None:
         if not _totals_alone(data):
             for prefix, part in self._parts.items():
-                part._review(belief.part(prefix), data)
+                part.review(points.part(prefix), data)
 
 
 @cache
@@ -207,5 +214,5 @@ def _totals_step(frequency: type[CountModel]) -> Step:
 
 
 def _add_totals(frequency: type[CountModel], graph: Graph) -> None:
-    make, *parameters = frequency._totals_distribution(graph.within(COUNTS))
+    make, *parameters = frequency.totals_distribution(graph.within(COUNTS))
     graph.observe("totals", make, graph.parameter(f"{SIZES}rate"), "exposure", *parameters)

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, NoExactAnswerError, choice, number, whole
-from bayesprem.inference.beliefs import Belief
 from bayesprem.inference.observations import Observations
-from bayesprem.inference.plan import Plan
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import Run, SampledPosterior
+from bayesprem.inference.sampling.plan import Plan
+from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import Mixture, Parameter, Prior, describe, parts_of
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Domain:
             if self.discrete:
                 return whole(name, value, at_least=1)
             return number(name, value, above=self.lower, below=self.upper)
-        if value._discrete != self.discrete:
+        if value.discrete != self.discrete:
             kind = "DiscreteUniform, Poisson or a whole number" if self.discrete else "continuous"
             raise InputError(f"{name} cannot have the prior {value!r}: it must be {kind}.")
         for _, part in parts_of(value):
@@ -65,7 +65,7 @@ def parameter(domain: Domain, default: Parameter | None = None) -> Any:
 class Model(ABC):
     """An immutable description of how claims arise. All rows of the data share its parameters."""
 
-    _has_sizes: ClassVar[bool] = True  # whether its loss is money, and not a count
+    has_sizes: ClassVar[bool] = True  # whether its loss is money, and not a count
 
     def __post_init__(self) -> None:
         for f in fields(self):
@@ -77,9 +77,9 @@ class Model(ABC):
 
     def build(self, data: Experience | None = None, sampler: str = "nuts") -> pm.Model:
         """The PyMC model, to sample or extend yourself."""
-        model, data = self._prepare(data)
-        plan = model._plan(data, choice("sampler", sampler, SAMPLERS))
-        from bayesprem.inference.graph import build
+        model, data = self.prepare(data)
+        plan = model.plan(data, choice("sampler", sampler, SAMPLERS))
+        from bayesprem.inference.sampling.graph import build
 
         return build(plan)
 
@@ -107,19 +107,19 @@ class Model(ABC):
             progress: Whether to report on standard error. By default only what takes a while.
         """
         run = Run.checked(choice("sampler", sampler, SAMPLERS), draws, tune, chains, seed)
-        model, data = self._prepare(data)
-        posterior = SampledPosterior._sample(model, data, run, progress)
-        model._review(posterior._belief, data)
+        model, data = self.prepare(data)
+        posterior = SampledPosterior.sample(model, data, run, progress)
+        model.review(posterior.points, data)
         return posterior
 
     def exact(self, data: Experience | None = None) -> Posterior:
         """The posterior in closed form or by quadrature, without PyMC; without data, the prior."""
-        model, data = self._prepare(data)
-        belief = model._exact(data)
-        model._review(belief, data)
-        return model._posterior_class(sampled=False)(model, data, belief)
+        model, data = self.prepare(data)
+        points = model.exact_points(data)
+        model.review(points, data)
+        return model.posterior_class(sampled=False)(model, data, points)
 
-    def _prepare(self, data: Experience | None) -> tuple[Self, Experience]:
+    def prepare(self, data: Experience | None) -> tuple[Self, Experience]:
         if data is None:
             data = Experience()
         if not isinstance(data, Experience):
@@ -135,52 +135,52 @@ class Model(ABC):
             )
         return self._resolve(data), data
 
-    def _keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Any]:
         """What would make this model again; it is saved as these."""
         return {f.name: getattr(self, f.name) for f in fields(self)}
 
-    def _priors(self) -> dict[str, Parameter]:
-        return self._keywords()
+    def priors(self) -> dict[str, Parameter]:
+        return self.keywords()
 
-    def _one_period(self, loss: float, like: Experience) -> Experience:
+    def one_period(self, loss: float, like: Experience) -> Experience:
         """The data of one period with that loss, recorded as these were."""
         return Experience(totals=[loss], threshold=like.threshold)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         return type(self).__name__
 
-    def _check_terms(  # noqa: B027
+    def check_terms(  # noqa: B027
         self, data: Experience, exposure: float, deductible: float, limit: float
     ) -> None:
         """Refuse terms of cover that the model cannot price."""
 
-    def _domains(self) -> dict[str, Domain]:
+    def domains(self) -> dict[str, Domain]:
         return {f.name: f.metadata["domain"] for f in fields(self) if "domain" in f.metadata}
 
-    def _contaminable(self) -> dict[str, Domain]:
+    def contaminable(self) -> dict[str, Domain]:
         """The parameters whose limits `premium_bounds` can decide: those that stand alone."""
-        return self._domains() if len(self._priors()) == 1 else {}
+        return self.domains() if len(self.priors()) == 1 else {}
 
-    def _with(self, changes: Mapping[str, Parameter]) -> Model:
-        """The same model with other priors, named as in `_priors`."""
+    def with_priors(self, changes: Mapping[str, Parameter]) -> Model:
+        """The same model with other priors, named as in `priors`."""
         return replace(self, **changes)
 
-    def _plug_in(self, means: Mapping[str, float]) -> Model:
-        return self._with(means)
+    def fixed_at(self, means: Mapping[str, float]) -> Model:
+        return self.with_priors(means)
 
-    def _log_prior_mass(self) -> float:
+    def log_prior_mass(self) -> float:
         """Where the product of the priors is cut to a region, the log of what is left."""
         return 0.0
 
-    def _many_peaked(self, draws: Belief, data: Experience) -> list[str]:
+    def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]:
         """The parameters whose posterior may have a peak that every chain has missed."""
-        return [name for name, prior in self._priors().items() if isinstance(prior, Mixture)]
+        return [name for name, prior in self.priors().items() if isinstance(prior, Mixture)]
 
-    def _component_names(self, name: str) -> tuple[str, ...] | None:
+    def component_names(self, name: str) -> tuple[str, ...] | None:
         """What to call the parts of that parameter's mixture prior."""
         return None
 
-    def _posterior_class(self, sampled: bool) -> type[Any]:
+    def posterior_class(self, sampled: bool) -> type[Any]:
         return SampledPosterior if sampled else Posterior
 
     @abstractmethod
@@ -188,24 +188,29 @@ class Model(ABC):
         """Refuse data that the model cannot use, and fill in the default priors."""
 
     @abstractmethod
-    def _plan(self, data: Experience, sampler: str) -> Plan:
+    def plan(self, data: Experience, sampler: str) -> Plan:
         """The numbers and the steps from which the PyMC model is built."""
 
-    def _exact(self, data: Experience) -> Belief:
+    def exact_points(self, data: Experience) -> WeightedPoints:
         raise NoExactAnswerError(f"{type(self).__name__} has no exact posterior. Use fit().")
 
     @abstractmethod
-    def _risk(
-        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
+    def risk(
+        self,
+        points: WeightedPoints,
+        data: Experience,
+        exposure: float,
+        deductible: float,
+        limit: float,
     ) -> Risk:
         """Next period's loss. The arguments are valid numbers; no limit is inf."""
 
     @abstractmethod
-    def _observations(self, data: Experience) -> list[Observations]:
+    def observations(self, data: Experience) -> list[Observations]:
         """The data point by point, for predictive checks and leave-one-out."""
 
-    def _review(self, belief: Belief, data: Experience) -> None:  # noqa: B027
+    def review(self, points: WeightedPoints, data: Experience) -> None:  # noqa: B027
         """Warn where the fitted model sits badly with the data."""
 
     def __repr__(self) -> str:
-        return describe(self, self._keywords())
+        return describe(self, self.keywords())

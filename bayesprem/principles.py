@@ -42,17 +42,17 @@ class Principle(ABC):
     """A rule that turns a loss distribution into a premium."""
 
     @abstractmethod
-    def _price(self, loss: Cover) -> float: ...
+    def premium(self, loss: Cover) -> float: ...
 
-    def _bayes(self, risk: Risk) -> Premium:
+    def bayes_premium(self, risk: Risk) -> Premium:
         raise InputError(
             f"{self!r} has no two-step Bayes premium. Use Net, ModifiedVariance, Esscher or "
             f"Exponential, or price next period's loss: predictive().premium({self!r})."
         )
 
     @property
-    def _has_bayes_premium(self) -> bool:
-        return type(self)._bayes is not Principle._bayes
+    def has_bayes_premium(self) -> bool:
+        return type(self).bayes_premium is not Principle.bayes_premium
 
     def _check(self, name: str, **bounds: float) -> None:
         label = f"{type(self).__name__}'s {name}"
@@ -74,10 +74,10 @@ def as_principle(principle: object) -> Principle:
 class Net(Principle):
     """E[X]."""
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return loss.mean()
 
-    def _bayes(self, risk: Risk) -> Premium:
+    def bayes_premium(self, risk: Risk) -> Premium:
         return risk.net_premium()
 
 
@@ -92,21 +92,21 @@ class _Loaded(Principle):
 class ExpectedValue(_Loaded):
     """(1 + loading)·E[X]."""
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return (1 + self.loading) * loss.mean()
 
 
 class Variance(_Loaded):
     """E[X] + loading·Var[X]."""
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return loss.mean() + (self.loading and self.loading * loss.variance())
 
 
 class StandardDeviation(_Loaded):
     """E[X] + loading·sd[X]."""
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return loss.mean() + (self.loading and self.loading * math.sqrt(loss.variance()))
 
 
@@ -114,7 +114,7 @@ class StandardDeviation(_Loaded):
 class ModifiedVariance(Principle):
     """E[X²]/E[X], which Hernández-Bastida et al. (2011) call the variance principle."""
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         mean, variance = loss.mean(), loss.variance()
         if variance == 0:
             return mean
@@ -122,7 +122,7 @@ class ModifiedVariance(Principle):
             raise InputError(f"ModifiedVariance needs a positive expected loss, not {mean:g}.")
         return mean + variance / mean
 
-    def _bayes(self, risk: Risk) -> Premium:
+    def bayes_premium(self, risk: Risk) -> Premium:
         return risk.modified_variance_premium()
 
 
@@ -135,10 +135,10 @@ class Esscher(Principle):
     def __post_init__(self) -> None:
         self._check("h", at_least=0)
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return loss.cumulant(self.h)[1] if self.h else loss.mean()
 
-    def _bayes(self, risk: Risk) -> Premium:
+    def bayes_premium(self, risk: Risk) -> Premium:
         return risk.esscher_premium(self.h) if self.h else risk.net_premium()
 
 
@@ -151,10 +151,10 @@ class Exponential(Principle):
     def __post_init__(self) -> None:
         self._check("aversion", above=0)
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return loss.cumulant(self.aversion)[0] / self.aversion
 
-    def _bayes(self, risk: Risk) -> Premium:
+    def bayes_premium(self, risk: Risk) -> Premium:
         return risk.exponential_premium(self.aversion)
 
 
@@ -167,7 +167,7 @@ class Percentile(Principle):
     def __post_init__(self) -> None:
         self._check("p", above=0, below=1)
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return float(loss.quantile(np.array([self.p]))[0])
 
 
@@ -180,7 +180,7 @@ class TVaR(Principle):
     def __post_init__(self) -> None:
         self._check("p", at_least=0, below=1)
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return float(loss.tvar(np.array([self.p]))[0])
 
 
@@ -193,7 +193,7 @@ class Wang(Principle):
     def __post_init__(self) -> None:
         self._check("shift", at_least=0)
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return loss.distorted(lambda sf: special.ndtr(special.ndtri(sf) + self.shift), 1.0)
 
 
@@ -206,5 +206,5 @@ class ProportionalHazard(Principle):
     def __post_init__(self) -> None:
         self._check("index", at_least=1)
 
-    def _price(self, loss: Cover) -> float:
+    def premium(self, loss: Cover) -> float:
         return loss.distorted(lambda sf: sf ** (1 / self.index), self.index)

@@ -34,9 +34,9 @@ __all__ = [
 class Prior(ABC):
     """Every prior has ``mean``, ``sd``, ``support``, ``pdf``, ``cdf`` and ``quantile``."""
 
-    _discrete: ClassVar[bool] = False
+    discrete: ClassVar[bool] = False
     # The PyMC distribution, then its keywords in the order of this class's fields.
-    _pymc: ClassVar[tuple[str, ...]] = ()
+    pymc_names: ClassVar[tuple[str, ...]] = ()
 
     @property
     @abstractmethod
@@ -44,7 +44,7 @@ class Prior(ABC):
         """The smallest and the largest value allowed."""
 
     @abstractmethod
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         """For ``x`` within the support."""
 
     @abstractmethod
@@ -59,26 +59,26 @@ class Prior(ABC):
         """The density, or the probability for a discrete prior."""
         x = np.asarray(x, dtype=float)
         inside = (x >= self.support[0]) & (x <= self.support[1])
-        if self._discrete:
+        if self.discrete:
             inside &= x == np.floor(x)
-        return np.where(inside, np.exp(self._log_density(np.clip(x, *self.support))), 0.0)[()]
+        return np.where(inside, np.exp(self.log_pdf(np.clip(x, *self.support))), 0.0)[()]
 
-    def _order_at_zero(self) -> float:
+    def order_at_zero(self) -> float:
         """The a of a density like x^(a−1) near 0: E[x^−k] is finite for k < a."""
         return 1.0 if self.support[0] == 0 else math.inf
 
-    def _log_density_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def log_pdf_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
         """Also given ``rest``, the way left to the upper end, whose digits x loses there."""
-        return self._log_density(x)
+        return self.log_pdf(x)
 
-    def _kinks(self) -> tuple[float, ...]:
+    def kinks(self) -> tuple[float, ...]:
         return ()
 
-    def _mode(self) -> float | None:
+    def peak(self) -> float | None:
         """The single peak, if there is one."""
         return None
 
-    def _keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self)}  # type: ignore[arg-type]
 
     def _set(self, **values: object) -> None:
@@ -86,7 +86,7 @@ class Prior(ABC):
             object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
-        return describe(self, self._keywords())
+        return describe(self, self.keywords())
 
 
 Parameter = Prior | float
@@ -109,7 +109,7 @@ def support_of(parameter: Parameter) -> tuple[float, float]:
 
 
 def order_at_zero(parameter: Parameter) -> float:
-    return parameter._order_at_zero() if isinstance(parameter, Prior) else math.inf
+    return parameter.order_at_zero() if isinstance(parameter, Prior) else math.inf
 
 
 def mean_of(parameter: Any) -> float:
@@ -130,7 +130,7 @@ class Gamma(Prior):
 
     shape: float
     rate: float
-    _pymc = ("Gamma", "alpha", "beta")
+    pymc_names = ("Gamma", "alpha", "beta")
 
     def __init__(
         self,
@@ -163,7 +163,7 @@ class Gamma(Prior):
     def sd(self) -> float:
         return math.sqrt(self.shape) / self.rate
 
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         y = x * self.rate
         constant = math.log(self.rate) - special.gammaln(self.shape)
         return special.xlogy(self.shape - 1, y) - y + constant
@@ -174,10 +174,10 @@ class Gamma(Prior):
     def quantile(self, p: ArrayLike) -> Any:
         return special.gammaincinv(self.shape, p) / self.rate
 
-    def _order_at_zero(self) -> float:
+    def order_at_zero(self) -> float:
         return self.shape
 
-    def _mode(self) -> float:
+    def peak(self) -> float:
         return max(self.shape - 1, 0) / self.rate
 
 
@@ -187,7 +187,7 @@ class Beta(Prior):
 
     alpha: float
     beta: float
-    _pymc = ("Beta", "alpha", "beta")
+    pymc_names = ("Beta", "alpha", "beta")
 
     def __post_init__(self) -> None:
         self._set(
@@ -213,11 +213,11 @@ class Beta(Prior):
         digammas = (a - 1) * psi(a) + (b - 1) * psi(b) - (a + b - 2) * psi(a + b)
         return float(digammas - special.betaln(a, b))
 
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         a, b = self.alpha, self.beta
         return special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x) - special.betaln(a, b)
 
-    def _log_density_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def log_pdf_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
         a, b = self.alpha, self.beta
         return (a - 1) * -np.log1p(rest / x) + (b - 1) * -np.log1p(x / rest) - special.betaln(a, b)
 
@@ -227,10 +227,10 @@ class Beta(Prior):
     def quantile(self, p: ArrayLike) -> Any:
         return special.betaincinv(self.alpha, self.beta, p)
 
-    def _order_at_zero(self) -> float:
+    def order_at_zero(self) -> float:
         return self.alpha
 
-    def _mode(self) -> float | None:
+    def peak(self) -> float | None:
         a, b = self.alpha - 1, self.beta - 1
         if a * b > 0:
             return a / (a + b) if a > 0 else None
@@ -246,7 +246,7 @@ class STSP(Prior):
 
     mode: float
     power: float
-    _pymc = ("STSP", "mode", "power")
+    pymc_names = ("STSP", "mode", "power")
 
     def __post_init__(self) -> None:
         self._set(
@@ -281,10 +281,10 @@ class STSP(Prior):
         left = (x <= self.mode) & (self.mode > 0)
         return left, np.where(left, x, 1 - x) / np.where(left, self.mode, 1 - self.mode)
 
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         return math.log(self.power) + special.xlogy(self.power - 1, self._side(x)[1])
 
-    def _log_density_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
+    def log_pdf_near(self, x: np.ndarray, rest: np.ndarray) -> np.ndarray:
         left, way = self._side(x)
         way = np.where(left, way, rest / (1 - self.mode or 1))
         return math.log(self.power) + special.xlogy(self.power - 1, way)
@@ -299,13 +299,13 @@ class STSP(Prior):
         share = way ** (1 / self.power)
         return np.where(left, self.mode * share, 1 - (1 - self.mode) * share)[()]
 
-    def _order_at_zero(self) -> float:
+    def order_at_zero(self) -> float:
         return self.power if self.mode > 0 else 1.0
 
-    def _kinks(self) -> tuple[float, ...]:
+    def kinks(self) -> tuple[float, ...]:
         return (self.mode,)
 
-    def _mode(self) -> float | None:
+    def peak(self) -> float | None:
         return self.mode if self.power > 1 else None
 
 
@@ -315,7 +315,7 @@ class Normal(Prior):
 
     mean: float
     sd: float
-    _pymc = ("Normal", "mu", "sigma")
+    pymc_names = ("Normal", "mu", "sigma")
 
     def __post_init__(self) -> None:
         self._set(
@@ -326,7 +326,7 @@ class Normal(Prior):
     def support(self) -> tuple[float, float]:
         return -math.inf, math.inf
 
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         return -0.5 * ((x - self.mean) / self.sd) ** 2 - math.log(self.sd * math.sqrt(math.tau))
 
     def cdf(self, x: ArrayLike) -> Any:
@@ -335,7 +335,7 @@ class Normal(Prior):
     def quantile(self, p: ArrayLike) -> Any:
         return self.mean + self.sd * special.ndtri(p)
 
-    def _mode(self) -> float:
+    def peak(self) -> float:
         return self.mean
 
 
@@ -345,7 +345,7 @@ class Uniform(Prior):
 
     lower: float
     upper: float
-    _pymc = ("Uniform", "lower", "upper")
+    pymc_names = ("Uniform", "lower", "upper")
 
     def __post_init__(self) -> None:
         lower = number("Uniform's lower", self.lower)
@@ -363,7 +363,7 @@ class Uniform(Prior):
     def sd(self) -> float:
         return (self.upper - self.lower) / math.sqrt(12)
 
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         return np.full(np.shape(x), -math.log(self.upper - self.lower))
 
     def cdf(self, x: ArrayLike) -> Any:
@@ -379,7 +379,7 @@ class DiscreteUniform(Prior):
 
     lower: int
     upper: int
-    _discrete = True
+    discrete = True
 
     def __post_init__(self) -> None:
         lower = whole("DiscreteUniform's lower", self.lower)
@@ -401,7 +401,7 @@ class DiscreteUniform(Prior):
     def sd(self) -> float:
         return math.sqrt((self._size**2 - 1) / 12)
 
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         return np.full(np.shape(x), -math.log(self._size))
 
     def cdf(self, x: ArrayLike) -> Any:
@@ -416,7 +416,7 @@ class Poisson(Prior):
     """For the largest possible count ``m``, where it is cut to m ≥ 1."""
 
     mean: float
-    _discrete = True
+    discrete = True
 
     def __post_init__(self) -> None:
         self._set(mean=number("Poisson's mean", self.mean, above=0))
@@ -429,7 +429,7 @@ class Poisson(Prior):
     def sd(self) -> float:
         return math.sqrt(self.mean)
 
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         return special.xlogy(x, self.mean) - self.mean - special.gammaln(x + 1)
 
     def cdf(self, x: ArrayLike) -> Any:
@@ -461,7 +461,7 @@ class Mixture(Prior):
         weights = tuple(number("A Mixture's weight", w, at_least=0) for w in weights)
         if abs(sum(weights) - 1) > 1e-9:
             raise InputError(f"Mixture's weights must add up to 1, got {sum(weights):.10g}.")
-        if any(isinstance(c, Prior) and c._discrete for c in components):
+        if any(isinstance(c, Prior) and c.discrete for c in components):
             raise InputError("Mixture takes continuous priors and numbers, not discrete priors.")
         components = tuple(
             c if isinstance(c, Prior) else number("A Mixture's component", c) for c in components
@@ -485,7 +485,7 @@ class Mixture(Prior):
         )
         return math.sqrt(sum(spreads))
 
-    def _log_density(self, x: np.ndarray) -> np.ndarray:
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
         densities = [w * part.pdf(x) for w, part in parts_of(self) if isinstance(part, Prior)]
         return special.xlogy(1, sum(densities, np.zeros(np.shape(x))))
 
@@ -507,5 +507,5 @@ class Mixture(Prior):
             low, high = np.where(reached, low, middle), np.where(reached, middle, high)
         return high[()]
 
-    def _order_at_zero(self) -> float:
+    def order_at_zero(self) -> float:
         return min(order_at_zero(part) for _, part in parts_of(self))

@@ -82,7 +82,7 @@ def command(
     sampling.check()
     contaminated, cover = doubt.keywords(), terms.keywords()
     experience = reading.load(data)
-    model, experience = modelling.model(experience)._prepare(experience)
+    model, experience = modelling.model(experience).prepare(experience)
 
     # What needs no sampling comes first, so that bad input is refused before anything compiles.
     terms.check(model, experience)

@@ -54,7 +54,7 @@ class Modelling:
         if self.frequency is None and data.counts is None and data.totals is None:
             return _part(self.severity, "severity", priors)
         texts = {"frequency": self.frequency or "poisson", "severity": self.severity}
-        names = {kind: parse_model(text, kind)._keywords() for kind, text in texts.items()}
+        names = {kind: parse_model(text, kind).keywords() for kind, text in texts.items()}
         own: dict[str, dict[str, Any]] = {kind: {} for kind in texts}
         for name, prior in priors.items():
             owners = [k for k in texts if name.startswith(f"{k}_")] or [
@@ -120,4 +120,4 @@ class Terms:
         """Refuse terms that the resolved model cannot price, before it is fitted."""
         from bayesprem.inference.posterior import cover_terms
 
-        model._check_terms(data, *cover_terms(**self.keywords()))
+        model.check_terms(data, *cover_terms(**self.keywords()))

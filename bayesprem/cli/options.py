@@ -25,9 +25,9 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 import typer
 
 from bayesprem.cli.running import current, say, working
-from bayesprem.data.wording import listing, option
 from bayesprem.errors import InputError
 from bayesprem.files import FilePath, writable
+from bayesprem.wording import listing, option
 
 if TYPE_CHECKING:
     from bayesprem.data.experience import Experience

@@ -13,8 +13,8 @@ from collections.abc import Iterable, Mapping
 from importlib import import_module
 from typing import Any
 
-from bayesprem.data.wording import quoted
 from bayesprem.errors import InputError, number
+from bayesprem.wording import quoted
 
 _LONGEST_TEXT = 5_000
 _KINDS = {

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 from bayesprem.cli.options import Reading, panel
 from bayesprem.cli.parsing import parse_prior
 from bayesprem.cli.running import working
-from bayesprem.data.wording import listing, option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import listing, option, quoted
 
 if TYPE_CHECKING:
     from bayesprem.risk_classes import RiskClasses

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from bayesprem.cli.options import Data, Output, Reading, panel
 from bayesprem.cli.parsing import parse_class, parse_principle
 from bayesprem.cli.running import say, working
-from bayesprem.data.wording import option
 from bayesprem.errors import DataWarning, InputError, choice, interval, warn
+from bayesprem.wording import option
 
 if TYPE_CHECKING:
     import pandas as pd

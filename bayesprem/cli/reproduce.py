@@ -9,13 +9,13 @@ from bayesprem.cli.running import say, working
 from bayesprem.errors import InputError, choice, whole
 
 if TYPE_CHECKING:
-    from bayesprem.report.papers.tables import Paper, Table
+    from bayesprem.papers.tables import Paper, Table
 
 DIFFERENCE = 1  # the exit status
 
 
 def _chosen(name: str | None, number: str | None) -> dict[str, tuple["Paper", list["Table"]]]:
-    from bayesprem.report.papers import papers
+    from bayesprem.papers import papers
 
     known = papers()
     if name is None:
@@ -51,10 +51,10 @@ def command(
     ] = None,
 ) -> None:
     """Recompute the papers' tables. Any difference but a known erratum gives exit status 1."""
+    from bayesprem.papers.tables import Solver
+    from bayesprem.papers.verdicts import compared
+    from bayesprem.report import paper_sections as sections
     from bayesprem.report.document import Document
-    from bayesprem.report.papers import sections
-    from bayesprem.report.papers.tables import Solver
-    from bayesprem.report.papers.verdicts import compared
 
     output.check(inputs=[])
     if seed is not None and not mcmc:

@@ -14,9 +14,9 @@ from typing import Any, TextIO
 
 import typer
 
-from bayesprem.data.wording import on_command_line
 from bayesprem.errors import InputError
-from bayesprem.report.formatting import printable
+from bayesprem.formatting import printable
+from bayesprem.wording import on_command_line
 
 BAD_INPUT, INTERRUPTED, CLOSED_PIPE, TERMINATED = 2, 130, 141, 143
 

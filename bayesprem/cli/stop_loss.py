@@ -11,8 +11,8 @@ from bayesprem.cli.options import Output, Reading, Without, panel
 from bayesprem.cli.parsing import parse_principle
 from bayesprem.cli.portfolio import Portfolio
 from bayesprem.cli.running import working
-from bayesprem.data.wording import option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import option, quoted
 
 if TYPE_CHECKING:
     from bayesprem.data.experience import Experience
@@ -152,7 +152,7 @@ def command(
         raise InputError(f"There is no DATA file, so leave out {', '.join(map(option, unused))}.")
     experience = None if data is None else reading.load(data)
     model, notes = _model(modelling, lives, reading, experience)
-    model, seen = model._prepare(experience)
+    model, seen = model.prepare(experience)
     terms.check(model, seen)
     posterior = sampling.posterior(model, seen)
 

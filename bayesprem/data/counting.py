@@ -11,8 +11,8 @@ from bayesprem.data.joining import labelled_like
 from bayesprem.data.periods import is_dates, read_periods, years_of
 from bayesprem.data.rows import Rows
 from bayesprem.data.table import MOST_ROWS, Remarks, Table
-from bayesprem.data.wording import counted, listing, option
 from bayesprem.errors import InputError, whole
+from bayesprem.wording import counted, listing, option
 
 _MOST_PERIODS = 100_000
 

@@ -6,8 +6,8 @@ import re
 from collections.abc import Sequence
 
 from bayesprem.data.table import Remarks
-from bayesprem.data.wording import option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import option, quoted
 
 _SAMPLE = 2**16
 _MARKS = {

@@ -223,11 +223,11 @@ class Experience:
             refuse("totals", self.totals, wrong, "that row's amounts add up to something else")
 
     @property
-    def _weights(self) -> np.ndarray:
+    def row_weights(self) -> np.ndarray:
         return np.ones(len(self), dtype=np.int64) if self.policies is None else self.policies
 
     @property
-    def _volumes(self) -> np.ndarray:
+    def volumes(self) -> np.ndarray:
         return np.ones(len(self)) if self.exposure is None else self.exposure
 
     def to_frame(self) -> pd.DataFrame:
@@ -258,10 +258,10 @@ class Experience:
         if self.counts is not None:
             least = "at least " if self.is_open is not None else ""
             second = self.second_counts
-            also = "" if second is None else f" and {second @ self._weights:,}"
-            parts.append(f"{least}{self.counts @ self._weights:,}{also} claims")
+            also = "" if second is None else f" and {second @ self.row_weights:,}"
+            parts.append(f"{least}{self.counts @ self.row_weights:,}{also} claims")
         if self.exposure is not None:
-            parts.append(f"exposure {self.exposure @ self._weights:,.10g}")
+            parts.append(f"exposure {self.exposure @ self.row_weights:,.10g}")
         if self.totals is not None:
             parts.append(f"total loss {self.totals.sum():,.10g}")
         if self.amounts is not None:

@@ -8,8 +8,8 @@ import polars as pl
 import pyarrow as pa
 
 from bayesprem.data.table import Table, stripped
-from bayesprem.data.wording import quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import quoted
 
 # What `write_table` puts an apostrophe before, so that a spreadsheet does not run it.
 FORMULA = r"'*[=+\-@\t\r]"

@@ -9,8 +9,8 @@ import polars as pl
 from bayesprem.data.identifiers import spelled
 from bayesprem.data.periods import is_dates, years_of
 from bayesprem.data.rows import Rows
-from bayesprem.data.wording import counted, option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import counted, option, quoted
 
 
 def join(policies: Rows, claims: Rows, is_picked: bool) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from bayesprem.data.table import Table, stripped
-from bayesprem.data.wording import listing, option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import listing, option, quoted
 
 _OTHER = {".": ",", ",": "."}
 _CURRENCY = r"\p{Sc}|\b(?:CHF|EUR|USD|GBP|DKK|NOK|SEK|PLN|CZK|CAD|AUD|JPY|kr|Fr)\b\.?"

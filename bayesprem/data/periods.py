@@ -8,7 +8,7 @@ import polars as pl
 
 from bayesprem.data import identifiers
 from bayesprem.data.table import Table
-from bayesprem.data.wording import option, quoted
+from bayesprem.wording import option, quoted
 
 _TIME = r"[T ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?i:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?$"
 _YEAR_FIRST = r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})$"

@@ -9,8 +9,8 @@ import pandas as pd
 import polars as pl
 
 from bayesprem.data.table import Table, is_blank, plain, stripped
-from bayesprem.data.wording import option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import option, quoted
 
 _WORDS = (
     "(?:grand |sub-? ?|overall )?totals?|totale|totaal|totalt|totales|sum|summe|summa|suma|soma|"

@@ -11,8 +11,8 @@ from bayesprem.data.periods import as_years_if_yearly
 from bayesprem.data.rows import FACTOR, Rows
 from bayesprem.data.sources import open_table
 from bayesprem.data.table import Format, Remarks, Table, plain
-from bayesprem.data.wording import listing, option
 from bayesprem.errors import DataWarning, InputError, choice, warn
+from bayesprem.wording import listing, option
 
 
 def read(

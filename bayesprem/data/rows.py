@@ -12,8 +12,8 @@ from bayesprem.data.numerals import read_numbers, refuse_gaps
 from bayesprem.data.periods import read_periods
 from bayesprem.data.selection import keep_where
 from bayesprem.data.table import Format, Table
-from bayesprem.data.wording import option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import option, quoted
 
 _NUMBERS = ("counts", "second counts", "policies", "exposure", "totals", "ratios", "amounts")
 FACTOR = "factor "

@@ -8,8 +8,8 @@ import polars as pl
 
 from bayesprem.data.identifiers import cleaned, label_cells, spelled
 from bayesprem.data.table import Table
-from bayesprem.data.wording import listing, option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import listing, option, quoted
 
 
 def keep_where(table: Table, where: Mapping[str, Any], may_be_empty: bool = False) -> None:

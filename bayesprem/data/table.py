@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 import polars as pl
 
-from bayesprem.data.wording import counted, listing, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import counted, listing, quoted
 
 MOST_ROWS = 200_000_000
 MOST_BYTES = 4 * 2**30  # of text, or of a workbook, once unpacked

@@ -24,8 +24,8 @@ from bayesprem.data.table import (
     refuse_too_many_cells,
     table_of_text,
 )
-from bayesprem.data.wording import counted, option
 from bayesprem.errors import InputError
+from bayesprem.wording import counted, option
 
 _DELIMITERS = ",;\t|"
 _ONE_COLUMN = "\x1f"  # a delimiter that never occurs, so that 1,5 stays one cell

@@ -21,8 +21,8 @@ from bayesprem.data.table import (
     refuse_too_many_cells,
     table_of_text,
 )
-from bayesprem.data.wording import listing, option, quoted
 from bayesprem.errors import InputError
+from bayesprem.wording import listing, option, quoted
 
 
 def workbook_table(

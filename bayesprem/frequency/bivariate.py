@@ -17,18 +17,18 @@ from bayesprem.frequency.base import CountModel
 from bayesprem.frequency.finite import FiniteLaw
 from bayesprem.frequency.generalized_poisson import LARGEST_M, check_room, wall_inputs
 from bayesprem.frequency.generalized_poisson_exact import GeneralizedPoissonLaw
-from bayesprem.inference.beliefs import Belief, Points, Values
-from bayesprem.inference.cells import Cells, group
 from bayesprem.inference.observations import Observations, columns
-from bayesprem.inference.plan import Plan
 from bayesprem.inference.posterior import Posterior
+from bayesprem.inference.row_groups import RowGroups, group
 from bayesprem.inference.sampled import SampledPosterior
+from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.premium import Premium
 from bayesprem.model import POSITIVE, REAL, Model
+from bayesprem.numerics.weighted_points import Points, Values, WeightedPoints
 from bayesprem.priors import Gamma, Normal, Parameter, Prior
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 _NAMES = ("theta", "lam", "m")
 
@@ -77,7 +77,7 @@ class PairPosterior(Posterior):
 
     @cached_property
     def _law(self) -> PairLaw:
-        return PairLaw(**self._belief.values)
+        return PairLaw(**self.points.values)
 
     def joint_predictive(self) -> pd.DataFrame:
         """Next period's probabilities: a row for each first count, a column for each second."""
@@ -85,7 +85,7 @@ class PairPosterior(Posterior):
         joint = np.zeros((len(first) + len(common) - 1, len(last) + len(common) - 1))
         for n, p in enumerate(common):
             joint[n : n + len(first), n : n + len(last)] += (
-                first * p * self._belief.weights
+                first * p * self.points.weights
             ) @ last.T
         return pd.DataFrame(joint).rename_axis(index="first", columns="second")
 
@@ -94,7 +94,7 @@ class PairPosterior(Posterior):
 
         With ``pairs``, that of a new sample of so many pairs, to set beside an observed one.
         """
-        weights = self._belief.weights
+        weights = self.points.weights
         if pairs is None:
             first, common, last = (part.variance() for part in self._law.parts)
             values = common / np.sqrt((first + common) * (common + last))
@@ -116,7 +116,7 @@ class PairPosterior(Posterior):
         figures = [*points.moments("correlation"), *ends]
         return pd.Series(figures, ["mean", "sd", "lower", "upper"], name="correlation")
 
-    def _further_tables(self, level: float) -> dict[str, tuple[str, pd.DataFrame]]:
+    def further_tables(self, level: float) -> dict[str, tuple[str, pd.DataFrame]]:
         return {"correlation": ("The two counts", self.correlation(level).to_frame().T)}
 
     def conditional_premium(
@@ -130,11 +130,11 @@ class PairPosterior(Posterior):
         n = np.arange(len(common.table))[:, None]
         joint = common.table * np.exp(own.log_pmf(np.maximum(seen - n, 0))) * (n <= seen)
         chance, moment = joint.sum(axis=0), (joint * (n + other.mean())).sum(axis=0)
-        total = self._belief.weights @ chance
+        total = self.points.weights @ chance
         if total == 0:
             raise InputError(f"A count of {seen} is impossible under this model. Allow a larger m.")
-        value = self._belief.weights @ moment / total
-        return Premium(value, self._belief.standard_error((moment - value * chance) / total))
+        value = self.points.weights @ moment / total
+        return Premium(value, self.points.standard_error((moment - value * chance) / total))
 
 
 class SampledPairPosterior(PairPosterior, SampledPosterior):
@@ -174,33 +174,33 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
             checked = tuple(check(f"{name}{i}", x) for i, x in enumerate(three, 1))
             object.__setattr__(self, name, checked)
 
-    def _priors(self) -> dict[str, Parameter]:
+    def priors(self) -> dict[str, Parameter]:
         threes: dict[str, Any] = {k: getattr(self, k) or (None,) * 3 for k in _NAMES}
         return {f"{k}{i}": x for k, three in threes.items() for i, x in enumerate(three, 1)}
 
-    def _with(self, changes: Mapping[str, Parameter]) -> Model:
-        priors: dict[str, Any] = self._priors() | dict(changes)
+    def with_priors(self, changes: Mapping[str, Parameter]) -> Model:
+        priors: dict[str, Any] = self.priors() | dict(changes)
         return replace(self, **{k: [priors[f"{k}{i}"] for i in "123"] for k in _NAMES})
 
-    def _posterior_class(self, sampled: bool) -> type[Any]:
+    def posterior_class(self, sampled: bool) -> type[Any]:
         return SampledPairPosterior if sampled else PairPosterior
 
     def _pairs(self, data: Experience) -> tuple[np.ndarray, np.ndarray]:
         """The distinct pairs, and how often each was seen."""
         if data.counts is None or data.second_counts is None:
             return np.zeros((0, 2), dtype=int), np.zeros(0)
-        weights, *pairs = group(data._weights, data.counts, data.second_counts, few=0)
+        weights, *pairs = group(data.row_weights, data.counts, data.second_counts, few=0)
         return np.column_stack(pairs)[weights > 0], weights[weights > 0]
 
-    def _resolve_counts(self, data: Experience, observed: np.ndarray | None) -> Self:
-        super()._resolve_counts(data, observed)
+    def resolve_counts(self, data: Experience, observed: np.ndarray | None) -> Self:
+        super().resolve_counts(data, observed)
         if len(data) and (data.second_counts is None or data.is_open is not None):
             raise InputError(
                 "Each row needs two exact counts: Experience(counts=[(0, 1), (2, 1)])."
             )
         pairs = self._pairs(data)[0]
         model = replace(self, m=self.m or min(max(2 * int(pairs.max(initial=0)), 10), LARGEST_M))
-        priors: dict[str, Any] = model._priors()
+        priors: dict[str, Any] = model.priors()
         for i in "123":
             check_room(*(priors[k + i] for k in _NAMES))
         needed = (pairs - [priors["m1"], priors["m3"]]).max(axis=1)
@@ -213,12 +213,12 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
     def _law(self, values: Values, exposure: Any) -> PairLaw:
         return PairLaw(**values)
 
-    def _update(self, cells: Cells) -> Belief:
-        if any(isinstance(prior, Prior) for prior in self._priors().values()):
+    def update(self, groups: RowGroups) -> WeightedPoints:
+        if any(isinstance(prior, Prior) for prior in self.priors().values()):
             raise NoExactAnswerError("The bivariate model has no exact posterior. Use fit().")
-        return Points(self._priors())
+        return Points(self.priors())
 
-    def _observations(self, data: Experience) -> list[Observations]:
+    def observations(self, data: Experience) -> list[Observations]:
         pairs, weights = self._pairs(data)
 
         def log_likelihood(values: Values, rows: np.ndarray) -> np.ndarray:
@@ -231,14 +231,14 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
 
         return [Observations("counts", pairs, weights, log_likelihood, draw)] if len(pairs) else []
 
-    def _review(self, belief: Belief, data: Experience) -> None:
+    def review(self, points: WeightedPoints, data: Experience) -> None:
         pairs, weights = self._pairs(data)
         if len(pairs):
-            super()._review(belief, Experience(counts=pairs.sum(axis=1), policies=weights))
+            super().review(points, Experience(counts=pairs.sum(axis=1), policies=weights))
 
-    def _plan(self, data: Experience, sampler: str) -> Plan:
+    def plan(self, data: Experience, sampler: str) -> Plan:
         pairs, weights = self._pairs(data)
-        priors: dict[str, Any] = self._priors()
+        priors: dict[str, Any] = self.priors()
         inputs = {"pairs": pairs, "weights": weights}
         for i in "123":
             inputs |= wall_inputs(

@@ -19,14 +19,14 @@ from bayesprem.frequency.generalized_poisson_exact import (
     posterior,
     share_above_one,
 )
-from bayesprem.inference.beliefs import Belief, Values
-from bayesprem.inference.cells import Cells
-from bayesprem.inference.plan import Plan
+from bayesprem.inference.row_groups import RowGroups
+from bayesprem.inference.sampling.plan import Plan
 from bayesprem.model import POSITIVE, REAL, WHOLE, Model, parameter
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import DiscreteUniform, Gamma, Normal, Parameter, Prior, support_of
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 LARGEST_M = 1_000
 
@@ -54,9 +54,9 @@ def wall_inputs(
     return {name + suffix: float(x) for name, x in ranges.items() if math.isfinite(x)}
 
 
-def _dispersion(cells: Cells) -> float:
-    mean = cells.total / cells.volume
-    return float(cells.weights @ (cells.observed - mean) ** 2) / cells.total
+def _dispersion(groups: RowGroups) -> float:
+    mean = groups.total / groups.volume
+    return float(groups.weights @ (groups.observed - mean) ** 2) / groups.total
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -93,82 +93,82 @@ class TruncatedGeneralizedPoisson(CountModel):
         """Of m; for a prior without one, where its tail has become negligible."""
         upper = support_of(self.m)[1]
         if isinstance(self.m, Prior) and math.isinf(upper):
-            logs = self.m._log_density(np.arange(1.0, LARGEST_M + 2))
+            logs = self.m.log_pdf(np.arange(1.0, LARGEST_M + 2))
             return int(np.flatnonzero(logs > logs.max() - 40)[-1]) + 1
         return upper
 
-    def _resolve_counts(self, data: Experience, observed: np.ndarray | None) -> Self:
-        model = super()._resolve_counts(data, observed)
-        cells = Cells.of(data, observed)
-        most = int(cells.observed.max(initial=1))
+    def resolve_counts(self, data: Experience, observed: np.ndarray | None) -> Self:
+        model = super().resolve_counts(data, observed)
+        groups = RowGroups.of(data, observed)
+        most = int(groups.observed.max(initial=1))
         allowed = min(support_of(self.m)[1], LARGEST_M)
         if most > allowed:
             raise InputError(
                 f"The data have a count of {most:,}, but m, the largest possible count, is at "
                 f"most {allowed:,g} under m={self.m!r}. Allow a larger m, or use another model."
             )
-        if cells.is_open.any() and (cells.is_open != (cells.observed == most)).any():
+        if groups.is_open.any() and (groups.is_open != (groups.observed == most)).any():
             raise InputError("Only the top class of the table can be open, and all of it.")
         check_room(self.theta, self.lam, most)
         return model
 
-    def _truncations(self, cells: Cells) -> Truncations:
+    def _truncations(self, groups: RowGroups) -> Truncations:
         """The values of m that both the prior and the data allow."""
         if not isinstance(self.m, Prior):
-            return Truncations(np.array([int(self.m)]), np.zeros(1), cells)
+            return Truncations(np.array([int(self.m)]), np.zeros(1), groups)
         lower, upper = self.m.support
-        m = np.arange(int(max(lower, cells.observed.max(initial=1), 1)), min(upper, LARGEST_M) + 1)
-        logs = self.m._log_density(m.astype(float)) - math.log1p(-self.m.cdf(0))
+        m = np.arange(int(max(lower, groups.observed.max(initial=1), 1)), min(upper, LARGEST_M) + 1)
+        logs = self.m.log_pdf(m.astype(float)) - math.log1p(-self.m.cdf(0))
         # Only an open class can make a larger m more likely than a smaller one.
-        last = np.flatnonzero(logs > logs.max() - (120 if cells.is_open.any() else 40))[-1]
-        return Truncations(m[: last + 1].astype(int), logs[: last + 1], cells)
+        last = np.flatnonzero(logs > logs.max() - (120 if groups.is_open.any() else 40))[-1]
+        return Truncations(m[: last + 1].astype(int), logs[: last + 1], groups)
 
     def _law(self, values: Values, exposure: Any) -> GeneralizedPoissonLaw:
         return GeneralizedPoissonLaw(
             values["theta"] * np.ones_like(exposure), values["lam"], values["m"]
         )
 
-    def _update(self, cells: Cells) -> Belief:
-        return posterior(self.theta, self.lam, self._truncations(cells))
+    def update(self, groups: RowGroups) -> WeightedPoints:
+        return posterior(self.theta, self.lam, self._truncations(groups))
 
-    def _log_prior_mass(self) -> float:
-        return self._exact(Experience()).log_evidence
+    def log_prior_mass(self) -> float:
+        return self.exact_points(Experience()).log_evidence
 
-    def _many_peaked(self, draws: Belief, data: Experience) -> list[str]:
+    def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]:
         twins = share_above_one(self.lam) > 1e-12 or draws.values["lam"].max() > 1
         suspects = ["theta", "lam", "m"] if twins or data.is_open is not None else []
-        return suspects or super()._many_peaked(draws, data)
+        return suspects or super().multimodal(draws, data)
 
-    def _allows(self, values: Mapping[str, float]) -> bool:
+    def allows(self, values: Mapping[str, float]) -> bool:
         return values["theta"] + values["m"] * values["lam"] > 0
 
-    def _plug_in(self, means: Mapping[str, float]) -> Model:
+    def fixed_at(self, means: Mapping[str, float]) -> Model:
         theta, lam = means["theta"], means["lam"]
         room = math.ceil(-theta / lam) - 1 if lam < 0 else LARGEST_M
-        return self._with({"theta": theta, "lam": lam, "m": min(round(means["m"]), room)})
+        return self.with_priors({"theta": theta, "lam": lam, "m": min(round(means["m"]), room)})
 
-    def _pivotal(self, cells: Cells) -> tuple[int, ...]:
+    def _pivotal(self, groups: RowGroups) -> tuple[int, ...]:
         # Without the only policy at the top, smaller values of m become possible.
-        top = np.flatnonzero(cells.observed == cells.observed.max())
-        return (int(top[0]),) if cells.weights[top].sum() == 1 else ()
+        top = np.flatnonzero(groups.observed == groups.observed.max())
+        return (int(top[0]),) if groups.weights[top].sum() == 1 else ()
 
-    def _plan(self, data: Experience, sampler: str) -> Plan:
-        cells = Cells.of(data, data.counts).tabulated()
-        truncations = self._truncations(cells)
-        inputs = wall_inputs(self.theta, self.lam, truncations.m[0], cells.weights.sum())
+    def plan(self, data: Experience, sampler: str) -> Plan:
+        groups = RowGroups.of(data, data.counts).tabulated()
+        truncations = self._truncations(groups)
+        inputs = wall_inputs(self.theta, self.lam, truncations.m[0], groups.weights.sum())
         inputs |= {"m_values": truncations.m, "m_log_prior": truncations.log_prior}
-        table = np.bincount(cells.observed, cells.weights, truncations.m[-1] + 1).astype(int)
-        top = cells.observed[cells.is_open].min(initial=len(table))
-        inputs |= {"table": table, "top": top, "has_data": 1 if len(cells) else None}
+        table = np.bincount(groups.observed, groups.weights, truncations.m[-1] + 1).astype(int)
+        top = groups.observed[groups.is_open].min(initial=len(table))
+        inputs |= {"table": table, "top": top, "has_data": 1 if len(groups) else None}
         if sampler == "metropolis":
-            inputs |= cells.inputs("counts") | {
+            inputs |= groups.inputs("counts") | {
                 "m_is_flat": float(np.ptp(truncations.log_prior) == 0)
             }
         plan = Plan.of(sampler, type(self)._graph, {"theta": self.theta, "lam": self.lam}, **inputs)
         # The density's jumps reject some proposals, however small the step.
         plan.target_accept = 0.75 if len(truncations.m) > 1 else 0.9
         # Underdispersed counts press λ against its wall, which ties it to θ.
-        plan.dense = len(cells) > 1 and _dispersion(cells) < 0.8
+        plan.dense = len(groups) > 1 and _dispersion(groups) < 0.8
         return plan
 
     @classmethod

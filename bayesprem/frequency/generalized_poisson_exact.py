@@ -11,9 +11,9 @@ import numpy as np
 from scipy import special
 
 from bayesprem.frequency.finite import FiniteLaw
-from bayesprem.inference.beliefs import Belief, Blend, Points, Values
-from bayesprem.inference.cells import Cells
 from bayesprem.inference.quadrature import Impossible, Likelihood, update
+from bayesprem.inference.row_groups import RowGroups
+from bayesprem.numerics.weighted_points import Blend, Points, Values, WeightedPoints
 from bayesprem.priors import Parameter, Prior
 
 
@@ -108,23 +108,23 @@ class Truncations:
 
     m: np.ndarray
     log_prior: np.ndarray
-    cells: Cells
+    groups: RowGroups
 
     @cached_property
-    def _table(self) -> Cells:
-        return self.cells.tabulated()
+    def _table(self) -> RowGroups:
+        return self.groups.tabulated()
 
     def log_joint(self, theta: np.ndarray, lam: np.ndarray) -> np.ndarray:
         """log p(m)·p(data | θ, λ, m), a row for each m."""
-        cells, first = self._table, int(self.m[0])
+        groups, first = self._table, int(self.m[0])
         logs = _log_terms(theta, lam, int(self.m[-1]))
         barred = np.isneginf(logs[first:])
         with np.errstate(divide="ignore", invalid="ignore"):  # only where m is barred
             joint = _log_running_sum(logs, first)
-            joint *= -cells.weights.sum()
-            joint += cells.weights[~cells.is_open] @ logs[cells.observed[~cells.is_open]]
+            joint *= -groups.weights.sum()
+            joint += groups.weights[~groups.is_open] @ logs[groups.observed[~groups.is_open]]
             for k, weight in zip(
-                *(x[cells.is_open] for x in (cells.observed, cells.weights)), strict=True
+                *(x[groups.is_open] for x in (groups.observed, groups.weights)), strict=True
             ):
                 joint += weight * _log_running_sum(logs[k:], first - k)
         joint += self.log_prior[:, None]
@@ -133,7 +133,9 @@ class Truncations:
 
     def each(self) -> list[Truncations]:
         rows = range(len(self.m))
-        return [Truncations(self.m[i : i + 1], self.log_prior[i : i + 1], self.cells) for i in rows]
+        return [
+            Truncations(self.m[i : i + 1], self.log_prior[i : i + 1], self.groups) for i in rows
+        ]
 
     def likelihood(self, side: int = 0) -> Likelihood:
         """With a ``side``, only below λ = 1 (−1) or only above it (1)."""
@@ -155,10 +157,10 @@ class Truncations:
         return Likelihood(log, cost=4 * int(self.m[-1]), walls=walls)
 
 
-class TruncatedPosterior(Belief):
+class TruncatedPosterior(WeightedPoints):
     """A posterior of θ and λ, and at each of its nodes the conditional distribution of m."""
 
-    def __init__(self, pair: Belief, truncations: Truncations) -> None:
+    def __init__(self, pair: WeightedPoints, truncations: Truncations) -> None:
         self._pair, self._truncations, self.log_evidence = pair, truncations, pair.log_evidence
 
     @property
@@ -178,7 +180,7 @@ class TruncatedPosterior(Belief):
         return theta, lam, joint
 
     @cached_property
-    def _expanded(self) -> Belief:
+    def _expanded(self) -> WeightedPoints:
         theta, lam, joint = self._joint
         kept = joint.T > 1e-17
         repeats, m = kept.sum(axis=1), np.broadcast_to(self._truncations.m, kept.shape)[kept]
@@ -194,7 +196,7 @@ class TruncatedPosterior(Belief):
     def weights(self) -> np.ndarray:  # type: ignore[override]
         return self._expanded.weights
 
-    def _margin(self, name: str) -> Belief:
+    def _margin(self, name: str) -> WeightedPoints:
         if name != "m":
             return self._pair
         weights = self._joint[2].sum(axis=1)
@@ -218,16 +220,16 @@ def share_above_one(lam: Parameter) -> float:
     return share if share > 1e-14 or lam.support[1] <= 1 else min(lam.pdf(1) + 1e-300, 1e-14)
 
 
-def posterior(theta: Parameter, lam: Parameter, truncations: Truncations) -> Belief:
+def posterior(theta: Parameter, lam: Parameter, truncations: Truncations) -> WeightedPoints:
     """Integrated in pieces that have one peak each.
 
     The law depends only on θ/λ and λe^(−λ), so each λ between 0 and 1 has a twin above 1 that
     fits just as well. And with an open class, each m fits best at a θ and λ of its own.
     """
-    cells = truncations.cells.tabulated()
-    parts: list[Belief] = []
-    pieces = truncations.each() if cells.is_open.any() else [truncations]
-    best_fit = special.xlogy(cells.weights, cells.weights / (cells.weights.sum() or 1)).sum()
+    groups = truncations.groups.tabulated()
+    parts: list[WeightedPoints] = []
+    pieces = truncations.each() if groups.is_open.any() else [truncations]
+    best_fit = special.xlogy(groups.weights, groups.weights / (groups.weights.sum() or 1)).sum()
     for side in (-1, 1):
         found = special.logsumexp([-np.inf, *(part.log_evidence for part in parts)])
         if side == 1 and special.xlogy(1, share_above_one(lam)) + best_fit < found - 21:
@@ -239,5 +241,5 @@ def posterior(theta: Parameter, lam: Parameter, truncations: Truncations) -> Bel
     if not parts:
         raise Impossible
     logs = np.array([part.log_evidence for part in parts])
-    kept: list[Belief] = [part for part in parts if part.log_evidence > logs.max() - 40]
+    kept: list[WeightedPoints] = [part for part in parts if part.log_evidence > logs.max() - 40]
     return kept[0] if len(kept) == 1 else Blend(kept, logs[logs > logs.max() - 40])

@@ -16,8 +16,8 @@ from bayesprem.distributions import BivariateTruncatedGeneralizedPoisson
 from bayesprem.distributions import truncated_generalized_poisson as distribution
 from bayesprem.errors import InputError
 from bayesprem.frequency.generalized_poisson_table import summed
-from bayesprem.inference.graph import Graph
-from bayesprem.inference.metropolis import DiscreteStep
+from bayesprem.inference.sampling.graph import Graph
+from bayesprem.inference.sampling.metropolis import DiscreteStep
 
 
 class _Softplus(Transform):

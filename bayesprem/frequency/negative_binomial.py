@@ -10,15 +10,15 @@ import numpy as np
 from scipy import special
 
 from bayesprem.frequency.base import CountModel, poisson_draws
-from bayesprem.inference.beliefs import Belief, Values
-from bayesprem.inference.cells import Cells
 from bayesprem.inference.quadrature import update
+from bayesprem.inference.row_groups import RowGroups
 from bayesprem.loss.laws import CountLaw, CountTail, log1p, log_power, unbroadcast
 from bayesprem.model import POSITIVE, parameter
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, order_at_zero, support_of
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,24 +93,24 @@ class NegativeBinomial(CountModel):
     mean: Parameter = parameter(POSITIVE)
     shape: Parameter = parameter(POSITIVE)
 
-    def _defaults(self, cells: Cells) -> dict[str, Parameter]:
+    def _defaults(self, groups: RowGroups) -> dict[str, Parameter]:
         # A vaguer mean would have so long a tail, where the shape is small, as to set the premium.
-        volume, rows = cells.volume or 0.5, max(cells.weights.sum(), 1)
+        volume, rows = groups.volume or 0.5, max(groups.weights.sum(), 1)
         return {
-            "mean": Gamma(shape=1, rate=volume / (cells.total + 0.5)),
-            "shape": Gamma(shape=1.5, rate=0.1 / max(cells.total / rows, 1)),
+            "mean": Gamma(shape=1, rate=volume / (groups.total + 0.5)),
+            "shape": Gamma(shape=1.5, rate=0.1 / max(groups.total / rows, 1)),
         }
 
     def _law(self, values: Values, exposure: Any) -> NegativeBinomialLaw:
         return NegativeBinomialLaw(values["mean"] * exposure, values["shape"])
 
-    def _update(self, cells: Cells) -> Belief:
+    def update(self, groups: RowGroups) -> WeightedPoints:
         # With the shape outermost, its gamma functions are computed least often.
-        return update({"shape": self.shape, "mean": self.mean}, self._likelihood(cells))
+        return update({"shape": self.shape, "mean": self.mean}, self._likelihood(groups))
 
-    def _tail(self, cells: Cells) -> CountTail:
+    def _tail(self, groups: RowGroups) -> CountTail:
         # As the shape tends to 0, so does the probability of each row with a claim.
-        order = order_at_zero(self.shape) + cells.weights @ (cells.observed > 0)
+        order = order_at_zero(self.shape) + groups.weights @ (groups.observed > 0)
         reach = support_of(self.shape)[0] / support_of(self.mean)[1]
         return CountTail(
             index=order + 1 if math.isfinite(order) else math.inf,

@@ -12,16 +12,16 @@ from scipy import special
 from bayesprem.data.experience import Experience
 from bayesprem.frequency.base import CountModel, poisson_draws
 from bayesprem.frequency.negative_binomial import NegativeBinomialLaw
-from bayesprem.inference.beliefs import Belief, Values
-from bayesprem.inference.cells import Cells
 from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
-from bayesprem.inference.plan import Plan
+from bayesprem.inference.row_groups import RowGroups
+from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail
 from bayesprem.model import POSITIVE, Domain, parameter
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, parts_of
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,48 +70,48 @@ class PoissonLaw(CountLaw):
 class PoissonCounts(CountModel):
     """Poisson counts whose one parameter is ``rate``, however its prior is stated."""
 
-    def _domains(self) -> dict[str, Domain]:
+    def domains(self) -> dict[str, Domain]:
         return {"rate": POSITIVE}
 
     def _law(self, values: Values, exposure: Any) -> PoissonLaw:
         return PoissonLaw(values["rate"] * exposure)
 
-    def _update(self, cells: Cells) -> Belief:
-        prior = self._priors()["rate"]
-        if cells.is_open.any() or not is_conjugate(prior):
-            return super()._update(cells)
-        constant = cells.observed * np.log(cells.exposure) - special.gammaln(cells.observed + 1)
-        return Conjugate(prior, cells.total, cells.volume, cells.weights @ constant)
+    def update(self, groups: RowGroups) -> WeightedPoints:
+        prior = self.priors()["rate"]
+        if groups.is_open.any() or not is_conjugate(prior):
+            return super().update(groups)
+        constant = groups.observed * np.log(groups.exposure) - special.gammaln(groups.observed + 1)
+        return Conjugate(prior, groups.total, groups.volume, groups.weights @ constant)
 
-    def _next_period(
-        self, belief: Belief, exposure: float, mixed: bool
+    def next_period(
+        self, points: WeightedPoints, exposure: float, mixed: bool
     ) -> tuple[CountLaw, np.ndarray]:
-        if mixed and isinstance(belief, Conjugate):
-            gammas = [part for part in belief.components if isinstance(part, Gamma)]
-            if len(gammas) == len(belief.components):
+        if mixed and isinstance(points, Conjugate):
+            gammas = [part for part in points.components if isinstance(part, Gamma)]
+            if len(gammas) == len(points.components):
                 means, shapes = np.array([(g.mean * exposure, g.shape) for g in gammas]).T
-                return NegativeBinomialLaw(means, shapes), belief.shares
-        return super()._next_period(belief, exposure, mixed)
+                return NegativeBinomialLaw(means, shapes), points.shares
+        return super().next_period(points, exposure, mixed)
 
-    def _tail(self, cells: Cells) -> CountTail:
+    def _tail(self, groups: RowGroups) -> CountTail:
         rates = [
-            part.rate for _, part in parts_of(self._priors()["rate"]) if isinstance(part, Gamma)
+            part.rate for _, part in parts_of(self.priors()["rate"]) if isinstance(part, Gamma)
         ]
-        decay = min(rates, default=math.inf) + cells[~cells.is_open].volume
+        decay = min(rates, default=math.inf) + groups[~groups.is_open].volume
         reason = "The Poisson rate is too uncertain for it: give more data, or bound its prior."
         return CountTail(reach=decay, decay=decay, reason=reason)
 
-    def _totals_log_density(self, values: Values, rate: np.ndarray, cells: Cells) -> np.ndarray:
-        claims = values["rate"] * cells.exposure
-        root, other = np.sqrt(claims), np.sqrt(rate * cells.observed)
+    def totals_log_density(self, values: Values, rate: np.ndarray, groups: RowGroups) -> np.ndarray:
+        claims = values["rate"] * groups.exposure
+        root, other = np.sqrt(claims), np.sqrt(rate * groups.observed)
         z = np.maximum(2 * root * other, 1e-150)
         paid = np.log(2 * special.i1e(z) / z) + np.log(claims) + np.log(rate) - (root - other) ** 2
-        return np.where(cells.observed > 0, paid, -claims)
+        return np.where(groups.observed > 0, paid, -claims)
 
-    def _plan(self, data: Experience, sampler: str) -> Plan:
-        cells, prior = Cells.of(data, data.counts), self._priors()["rate"]
-        step, inputs = type(self)._graph, cells.inputs("counts")
-        return plan_for_rate(sampler, step, prior, cells.total, cells.volume, **inputs)
+    def plan(self, data: Experience, sampler: str) -> Plan:
+        groups, prior = RowGroups.of(data, data.counts), self.priors()["rate"]
+        step, inputs = type(self)._graph, groups.inputs("counts")
+        return plan_for_rate(sampler, step, prior, groups.total, groups.volume, **inputs)
 
     @classmethod
     def _graph(cls, graph: Graph) -> None:
@@ -123,7 +123,7 @@ class PoissonCounts(CountModel):
         graph.observe_by_rate("counts", counts, "exposure")
 
     @classmethod
-    def _totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
+    def totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
         from bayesprem.distributions import PoissonExponential
 
         def totals(size_rate: Any, exposure: Any, rate: Any, size: Any = None) -> Any:
@@ -147,6 +147,6 @@ class Poisson(PoissonCounts):
 
     rate: Parameter = parameter(POSITIVE)
 
-    def _defaults(self, cells: Cells) -> dict[str, Parameter]:
+    def _defaults(self, groups: RowGroups) -> dict[str, Parameter]:
         # With very little exposure even this rate would weigh on the answer.
-        return {"rate": Gamma(shape=0.5, rate=1e-4 * min(cells.volume or 1, 1))}
+        return {"rate": Gamma(shape=0.5, rate=1e-4 * min(groups.volume or 1, 1))}

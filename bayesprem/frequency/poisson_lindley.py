@@ -9,14 +9,14 @@ import numpy as np
 from scipy import special
 
 from bayesprem.frequency.base import CountModel, poisson_draws
-from bayesprem.inference.beliefs import Values
-from bayesprem.inference.cells import Cells
+from bayesprem.inference.row_groups import RowGroups
 from bayesprem.loss.laws import CountLaw, CountTail, log1p, log_power
 from bayesprem.model import UNIT, parameter
+from bayesprem.numerics.weighted_points import Values
 from bayesprem.priors import Beta, Parameter, order_at_zero, support_of
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +85,15 @@ class PoissonLindley(CountModel):
 
     theta: Parameter = parameter(UNIT)
 
-    def _defaults(self, cells: Cells) -> dict[str, Parameter]:
+    def _defaults(self, groups: RowGroups) -> dict[str, Parameter]:
         return {"theta": Beta(alpha=2, beta=1)}
 
     def _law(self, values: Values, exposure: Any) -> PoissonLindleyLaw:
         return PoissonLindleyLaw(values["theta"], exposure)
 
-    def _tail(self, cells: Cells) -> CountTail:
+    def _tail(self, groups: RowGroups) -> CountTail:
         # The mean grows like 1/θ, and each closed row's probability falls like θ².
-        order = order_at_zero(self.theta) + 2 * cells.weights @ ~cells.is_open
+        order = order_at_zero(self.theta) + 2 * groups.weights @ ~groups.is_open
         lowest = support_of(self.theta)[0]
         return CountTail(
             index=order,
@@ -106,14 +106,14 @@ class PoissonLindley(CountModel):
             "moments need a prior that stays away from 0.",
         )
 
-    def _totals_log_density(self, values: Values, rate: np.ndarray, cells: Cells) -> np.ndarray:
+    def totals_log_density(self, values: Values, rate: np.ndarray, groups: RowGroups) -> np.ndarray:
         theta = values["theta"]
-        odds = cells.exposure * (1 - theta) / theta
+        odds = groups.exposure * (1 - theta) / theta
         p, q = 1 / (1 + odds), odds / (1 + odds)
-        scaled = p * rate * cells.observed
+        scaled = p * rate * groups.observed
         shape = theta + (1 - theta) * (2 * p + q * scaled)
         paid = np.log(p * q) + np.log(rate) + np.log(shape) - scaled
-        return np.where(cells.observed > 0, paid, np.log(p) + np.log(theta + (1 - theta) * p))
+        return np.where(groups.observed > 0, paid, np.log(p) + np.log(theta + (1 - theta) * p))
 
     @classmethod
     def _graph(cls, graph: Graph) -> None:
@@ -125,7 +125,7 @@ class PoissonLindley(CountModel):
         graph.observe("counts", counts, graph.parameter("theta"), "exposure")
 
     @classmethod
-    def _totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
+    def totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
         from bayesprem.distributions import PoissonLindleyExponential
 
         def totals(size_rate: Any, exposure: Any, theta: Any, size: Any = None) -> Any:

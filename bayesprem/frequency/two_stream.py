@@ -31,13 +31,13 @@ class TwoStream(PoissonCounts):
                 self, name, number(f"TwoStream's {name}", getattr(self, name), above=0)
             )
 
-    def _priors(self) -> dict[str, Parameter]:
+    def priors(self) -> dict[str, Parameter]:
         shapes = (self.alpha1, self.alpha1 + self.alpha2)
         components = [Gamma(shape=shape, rate=self.beta) for shape in shapes]
         return {"rate": Mixture(components=components, weights=[self.p, 1 - self.p])}
 
-    def _with(self, changes: Mapping[str, Parameter]) -> Poisson:
-        return Poisson(**(self._priors() | dict(changes)))
+    def with_priors(self, changes: Mapping[str, Parameter]) -> Poisson:
+        return Poisson(**(self.priors() | dict(changes)))
 
-    def _component_names(self, name: str) -> tuple[str, ...]:
+    def component_names(self, name: str) -> tuple[str, ...]:
         return "foreseeable", "unforeseeable"

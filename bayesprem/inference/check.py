@@ -29,7 +29,7 @@ def check(
     limit: float | None,
 ) -> pd.DataFrame:
     model, data = sampled.model, sampled.data
-    exact = model._posterior_class(sampled=False)(model, data, model._exact(data))
+    exact = model.posterior_class(sampled=False)(model, data, model.exact_points(data))
     terms: dict[str, Any] = {"exposure": exposure, "deductible": deductible, "limit": limit}
     premium = (
         "premium",
@@ -58,25 +58,25 @@ def _judged(mcmc: Premium, exact: float) -> dict[str, Any]:
 
 
 def _parameters(sampled: Posterior, exact: Posterior) -> Iterator[Row]:
-    belief = sampled._belief
-    for name, prior in sampled.model._priors().items():
+    points = sampled.points
+    for name, prior in sampled.model.priors().items():
         if not isinstance(prior, Prior):
             continue
-        x, (mean, sd) = belief.values[name], belief.moments(name)
-        true_mean, true_sd = exact._belief.moments(name)
+        x, (mean, sd) = points.values[name], points.moments(name)
+        true_mean, true_sd = exact.points.moments(name)
         # Draws that have not visited a thin tail, or a rare value of m, understate their own sd.
-        error = belief.standard_error(x) * max(true_sd / sd, 1) if sd else 0.0
+        error = points.standard_error(x) * max(true_sd / sd, 1) if sd else 0.0
         yield name, Premium(mean, max(error, true_sd / math.sqrt(3 * len(x)))), true_mean
         squares = (x - mean) ** 2
         if squares.sum() ** 2 > 100 * (squares**2).sum() and np.unique(x).size > 50:
-            yield f"{name} sd", Premium(sd, belief.standard_error(squares) / (2 * sd)), true_sd
+            yield f"{name} sd", Premium(sd, points.standard_error(squares) / (2 * sd)), true_sd
 
 
 def _probabilities(sampled: Posterior, exact: Posterior, terms: dict[str, Any]) -> Iterator[Row]:
     drawn, known = sampled.predictive(**terms), exact.predictive(**terms)
-    size = len(sampled._belief.weights)
+    size = len(sampled.points.weights)
     points = np.asarray(known.quantile([0.1, 0.5, 0.9, 0.99, 0.998]))
-    few = points[-1] <= 8 and not sampled.model._has_sizes
+    few = points[-1] <= 8 and not sampled.model.has_sizes
     for x in np.arange(points[-1] + 1) if few else np.unique(points[:-1]):
         edge = x + (known.step or 0) / 2  # a grid's point stands for the amounts about it
         mcmc, value = (drawn.pmf(x), known.pmf(x)) if few else (drawn.cdf(edge), known.cdf(x))

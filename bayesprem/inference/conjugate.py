@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesprem.inference.beliefs import Belief, Exponent, Values
-from bayesprem.inference.plan import Plan, Step
 from bayesprem.inference.quadrature import NO_DATA, update
+from bayesprem.inference.sampling.plan import Plan, Step
+from bayesprem.numerics.weighted_points import Exponent, Values, WeightedPoints
 from bayesprem.priors import Gamma, Mixture, Parameter, Prior, parts_of
 
 
@@ -21,7 +21,7 @@ def is_conjugate(prior: Parameter) -> bool:
     )
 
 
-class Conjugate(Belief):
+class Conjugate(WeightedPoints):
     """The posterior of ``rate`` under the likelihood constant·rate^events·exp(−rate·time).
 
     Each component is updated and reweighted by its marginal likelihood (Ni et al., Theorem 4.1).
@@ -52,7 +52,7 @@ class Conjugate(Belief):
         self.recipe = {"rate": self.posterior}, NO_DATA
 
     @cached_property
-    def _nodes(self) -> Belief:
+    def _nodes(self) -> WeightedPoints:
         return update(*self.recipe)
 
     @property
@@ -72,12 +72,12 @@ class Conjugate(Belief):
     def quantile(self, name: str, p: float) -> float:
         return float(self.posterior.quantile(p))
 
-    def thinned(self, level: int) -> Belief:
+    def thinned(self, level: int) -> WeightedPoints:
         thin = Conjugate(self.posterior, 0, 0)
         thin._nodes = self._nodes.thinned(level)
         return thin
 
-    def following(self, exponent: Exponent) -> Belief:
+    def following(self, exponent: Exponent) -> WeightedPoints:
         return self._nodes.following(exponent)
 
 

@@ -1,4 +1,4 @@
-"""The belief of a compound model whose counts and sizes were observed apart."""
+"""The posterior of a compound model whose counts and sizes were observed apart."""
 
 from __future__ import annotations
 
@@ -7,15 +7,15 @@ import math
 import numpy as np
 from scipy import special
 
-from bayesprem.inference.beliefs import Belief, Exponent, Values, strip
 from bayesprem.inference.quadrature import Likelihood, update
+from bayesprem.numerics.weighted_points import Exponent, Values, WeightedPoints, strip
 from bayesprem.priors import Prior
 
 
-class Independent(Belief):
+class Independent(WeightedPoints):
     """Two beliefs that the data do not tie together. Names take their part's prefix."""
 
-    def __init__(self, parts: dict[str, Belief]) -> None:
+    def __init__(self, parts: dict[str, WeightedPoints]) -> None:
         self._parts = parts
 
     @property
@@ -31,10 +31,10 @@ class Independent(Belief):
         first, second = self._parts.values()
         return np.add.outer(first.log_weights, second.log_weights).ravel()
 
-    def part(self, prefix: str) -> Belief:
+    def part(self, prefix: str) -> WeightedPoints:
         return self._parts[prefix]
 
-    def owner(self, name: str) -> tuple[Belief, str]:
+    def owner(self, name: str) -> tuple[WeightedPoints, str]:
         prefix = next(prefix for prefix in self._parts if name.startswith(prefix))
         return self._parts[prefix], name.removeprefix(prefix)
 
@@ -50,10 +50,10 @@ class Independent(Belief):
         part, short = self.owner(name)
         return part.quantile(short, p)
 
-    def thinned(self, level: int) -> Belief:
+    def thinned(self, level: int) -> WeightedPoints:
         return Independent({prefix: part.thinned(level) for prefix, part in self._parts.items()})
 
-    def _as_one(self) -> Belief | None:
+    def _as_one(self) -> WeightedPoints | None:
         """Both parts in one quadrature, the second outermost, if each has one free parameter."""
         recipes = {k: part.recipe for k, part in reversed(self._parts.items()) if part.recipe}
         free = [
@@ -68,14 +68,14 @@ class Independent(Belief):
         priors = {k + name: p for k, (own, _) in recipes.items() for name, p in own.items()}
         return update(priors, Likelihood(log, sum(fit.cost for _, fit in recipes.values())))
 
-    def following(self, exponent: Exponent) -> Belief:
+    def following(self, exponent: Exponent) -> WeightedPoints:
         """Jointly if that is possible. Otherwise each part in turn, averaged over the other."""
         if joint := self._as_one():
             return joint.following(exponent)
         parts, (first, second) = dict(self._parts), self._parts
 
-        def follow(prefix: str, partner: Belief) -> Belief:
-            def averaged(points: Belief) -> np.ndarray:
+        def follow(prefix: str, partner: WeightedPoints) -> WeightedPoints:
+            def averaged(points: WeightedPoints) -> np.ndarray:
                 pair = Independent({k: points if k == prefix else partner for k in parts})
                 size = len(partner.weights)
                 logs = exponent(pair)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesprem.inference.beliefs import Belief, Values
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def less_one(weights: np.ndarray, row: int) -> np.ndarray:
     return weights - (np.arange(len(weights)) == row)
 
 
-def by_refitting(rows: Any, update: Callable[[Any], Belief]) -> Callable[[int], float]:
+def by_refitting(rows: Any, update: Callable[[Any], WeightedPoints]) -> Callable[[int], float]:
     """`Observations.left_out` for weighted rows: the evidence with one, over that without it."""
     whole = cache(lambda: update(rows).log_evidence)
 

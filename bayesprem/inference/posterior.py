@@ -12,10 +12,10 @@ import pandas as pd
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, interval, number
 from bayesprem.files import FilePath
-from bayesprem.inference.beliefs import Belief
 from bayesprem.inference.conjugate import Conjugate
 from bayesprem.inference.independent import Independent
 from bayesprem.loss.premium import Premium, or_infinite
+from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Mixture, Prior, parts_of
 
@@ -47,23 +47,23 @@ class Posterior:
 
     _how = "Exact"
 
-    def __init__(self, model: Model, data: Experience, belief: Belief) -> None:
-        self.model, self.data, self._belief = model, data, belief
+    def __init__(self, model: Model, data: Experience, points: WeightedPoints) -> None:
+        self.model, self.data, self.points = model, data, points
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
         """Each parameter's mean, sd and equal-tailed interval. A fixed one has sd 0."""
-        belief, ends = self._belief, interval(level)
+        points, ends = self.points, interval(level)
         rows = {
-            name: [*belief.moments(name), *(belief.quantile(name, p) for p in ends)]
-            for name in self.model._priors()
+            name: [*points.moments(name), *(points.quantile(name, p) for p in ends)]
+            for name in self.model.priors()
         }
         frame = pd.DataFrame(list(rows.values()), list(rows), ["mean", "sd", "lower", "upper"])
         return frame.rename_axis("parameter")
 
-    def _risk(self, exposure: float, deductible: float, limit: float | None) -> Risk:
+    def risk(self, exposure: float, deductible: float, limit: float | None) -> Risk:
         terms = cover_terms(exposure, deductible, limit)
-        self.model._check_terms(self.data, *terms)
-        return self.model._risk(self._belief, self.data, *terms)
+        self.model.check_terms(self.data, *terms)
+        return self.model.risk(self.points, self.data, *terms)
 
     def bayes_premium(
         self,
@@ -78,8 +78,8 @@ class Posterior:
         that risk premium over the posterior. ``deductible`` and ``limit`` apply to each claim.
         The result is a float with ``mcse``. One that does not exist is ``inf``, with a warning.
         """
-        rule, risk = as_principle(principle), self._risk(exposure, deductible, limit)
-        return or_infinite(f"The Bayes premium under {rule!r}", lambda: rule._bayes(risk))
+        rule, risk = as_principle(principle), self.risk(exposure, deductible, limit)
+        return or_infinite(f"The Bayes premium under {rule!r}", lambda: rule.bayes_premium(risk))
 
     def predictive(
         self,
@@ -103,7 +103,7 @@ class Posterior:
             method: "draws" (the default when sampled), "fft" or "recursive".
             seed: For "draws"; by default it follows from the fit's.
         """
-        risk = self._risk(exposure, deductible, limit)
+        risk = self.risk(exposure, deductible, limit)
         seed = self._default_seed(step, discretization, method) if seed is None else seed
         return risk.predictive(step=step, discretization=discretization, method=method, seed=seed)
 
@@ -118,8 +118,8 @@ class Posterior:
 
         Its prices ignore parameter uncertainty, as those of tools that take parameters as known.
         """
-        means = {name: self._belief.moments(name)[0] for name in self.model._priors()}
-        return self.model._plug_in(means).exact(Experience(threshold=self.data.threshold))
+        means = {name: self.points.moments(name)[0] for name in self.model.priors()}
+        return self.model.fixed_at(means).exact(Experience(threshold=self.data.threshold))
 
     def component_weights(self) -> pd.DataFrame:
         """The prior and posterior probability of each component of each mixture prior.
@@ -127,10 +127,10 @@ class Posterior:
         For the two-stream models, "unforeseeable" says whether that stream is active.
         """
         rows = {}
-        for name, prior in self.model._priors().items():
+        for name, prior in self.model.priors().items():
             if isinstance(prior, Mixture):
-                labels = self.model._component_names(name) or map(repr, prior.components)
-                shares = _posterior_weights(self._belief, name, prior)
+                labels = self.model.component_names(name) or map(repr, prior.components)
+                shares = _posterior_weights(self.points, name, prior)
                 for i, label in enumerate(labels):
                     label = f"{label} ({i + 1})" if (name, label) in rows else label
                     rows[name, label] = prior.weights[i], shares[i]
@@ -141,8 +141,8 @@ class Posterior:
 
     def log_marginal_likelihood(self) -> float:
         """The log-probability (or log-density) of the data, averaged over the prior."""
-        belief = self.model._exact(self.data) if self._belief.chains else self._belief
-        return belief.log_evidence - self.model._log_prior_mass()
+        points = self.model.exact_points(self.data) if self.points.chains else self.points
+        return points.log_evidence - self.model.log_prior_mass()
 
     def plot(self) -> Any:
         """A figure of each free parameter: its draws if sampled, and its exact density if known."""
@@ -152,11 +152,11 @@ class Posterior:
 
     def save(self, path: FilePath) -> None:
         """Write a netCDF file that `bayesprem.load` reads back, and that ArviZ opens too."""
-        from bayesprem.inference.storage import save
+        from bayesprem.storage import save
 
         save(self, path)
 
-    def _further_tables(self, level: float) -> dict[str, tuple[str, pd.DataFrame]]:
+    def further_tables(self, level: float) -> dict[str, tuple[str, pd.DataFrame]]:
         """What a report should show besides the parameters: a title and a frame by key."""
         return {}
 
@@ -174,18 +174,18 @@ class Posterior:
         return f"<p>{heading}</p>{table}<p><small>90 % equal-tailed intervals.</small></p>"
 
 
-def _posterior_weights(belief: Belief, name: str, prior: Mixture) -> np.ndarray:
-    if isinstance(belief, Independent):
-        belief, name = belief.owner(name)
+def _posterior_weights(points: WeightedPoints, name: str, prior: Mixture) -> np.ndarray:
+    if isinstance(points, Independent):
+        points, name = points.owner(name)
     sizes = [
         len(parts_of(c)) * (w > 0) for w, c in zip(prior.weights, prior.components, strict=True)
     ]
     owner = np.repeat(np.arange(len(sizes)), sizes)
-    if isinstance(belief, Conjugate):
-        return np.bincount(owner, belief.shares, len(sizes))
+    if isinstance(points, Conjugate):
+        return np.bincount(owner, points.shares, len(sizes))
     # Each point's own component probabilities, averaged; a point mass outweighs any density.
-    x, rows = belief.values[name], []
+    x, rows = points.values[name], []
     for weight, part in parts_of(prior):
         rows.append(weight * (part.pdf(x) if isinstance(part, Prior) else 1e200 * (x == part)))
     odds = np.array(rows) + 1e-300
-    return np.bincount(owner, odds / odds.sum(axis=0) @ belief.weights, len(sizes))
+    return np.bincount(owner, odds / odds.sum(axis=0) @ points.weights, len(sizes))

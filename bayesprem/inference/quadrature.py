@@ -12,8 +12,15 @@ import numpy as np
 from scipy import special
 
 from bayesprem.errors import InputError, NoExactAnswerError
-from bayesprem.inference.beliefs import Belief, Blend, Exponent, Points, Values, invert
-from bayesprem.inference.panels import LogDensity, Panels, Rule, integrate, roughly
+from bayesprem.numerics.adaptive_quadrature import LogDensity, Panels, Rule, integrate, roughly
+from bayesprem.numerics.weighted_points import (
+    Blend,
+    Exponent,
+    Points,
+    Values,
+    WeightedPoints,
+    invert,
+)
 from bayesprem.priors import Parameter, Prior, mean_of, parts_of
 
 Rest = Callable[[dict[str, np.ndarray], tuple[int, ...]], np.ndarray]
@@ -60,10 +67,10 @@ class Axis:
         """The prior's log-density along this axis."""
         if not self.bounded:
             stretch = math.log(self.scale) if self.linear else math.log(self.centre) + u
-            return self.prior._log_density(x) + stretch
+            return self.prior.log_pdf(x) + stretch
         width = self.upper - self.lower
         stretch = math.log(width) + 2 * special.log_expit(u) - u
-        return self.prior._log_density_near(x, width * special.expit(-u)) + stretch
+        return self.prior.log_pdf_near(x, width * special.expit(-u)) + stretch
 
 
 @dataclass(frozen=True)
@@ -87,7 +94,7 @@ NO_DATA = Likelihood(_no_data)
 _RULES = {1: Rule(12, 1e-8, 45), 2: Rule(10, 3e-6, 36)}
 
 
-class Quadrature(Belief):
+class Quadrature(WeightedPoints):
     """Prior times likelihood on nested panels; the first free parameter is the outer one."""
 
     def __init__(
@@ -127,7 +134,7 @@ class Quadrature(Belief):
 
     def _breaks(self, axis: Axis, given: Values) -> np.ndarray:
         size = len(next(iter(given.values()), [0]))
-        breaks = np.tile(axis.prior._kinks(), (size, 1))
+        breaks = np.tile(axis.prior.kinks(), (size, 1))
         if self._likelihood.walls and len(given) == len(self._axes) - 1:
             walls = self._likelihood.walls(axis.name, {**self._fixed, **given})
             breaks = np.hstack([breaks, np.broadcast_to(walls, (size, walls.shape[-1]))])
@@ -226,13 +233,13 @@ class Quadrature(Belief):
         lower = mean - reach if cdf(mean - reach) < p else -700.0
         return float(axis.natural(invert(cdf, p, lower, mean + reach)))
 
-    def thinned(self, level: int) -> Belief:
+    def thinned(self, level: int) -> WeightedPoints:
         if not self._axes:
             return self
         rule = Rule(8 << level, 1e-3, 30) if len(self._axes) == 1 else Rule(3 << level, 0.3, 14)
         return type(self)(self._priors, self._likelihood, rule)
 
-    def following(self, exponent: Exponent) -> Belief:
+    def following(self, exponent: Exponent) -> WeightedPoints:
         if not self._axes:
             return self
 
@@ -247,10 +254,10 @@ class Quadrature(Belief):
         return _Followed(tilted, exponent, self.log_evidence)
 
 
-class _Followed(Belief):
+class _Followed(WeightedPoints):
     """A posterior on the nodes of its tilted self."""
 
-    def __init__(self, tilted: Belief, exponent: Exponent, log_evidence: float) -> None:
+    def __init__(self, tilted: WeightedPoints, exponent: Exponent, log_evidence: float) -> None:
         self._tilted, self._exponent, self.log_evidence = tilted, exponent, log_evidence
         self.values, self.weights = tilted.values, tilted.weights
 
@@ -259,13 +266,13 @@ class _Followed(Belief):
         gain = self._tilted.log_evidence - self.log_evidence
         return self._tilted.log_weights + gain - self._exponent(self._tilted)
 
-    def thinned(self, level: int) -> Belief:
+    def thinned(self, level: int) -> WeightedPoints:
         return _Followed(self._tilted.thinned(level), self._exponent, self.log_evidence)
 
 
-def update(priors: Mapping[str, Parameter], likelihood: Likelihood) -> Belief:
+def update(priors: Mapping[str, Parameter], likelihood: Likelihood) -> WeightedPoints:
     """The posterior. A mixture prior is integrated one component at a time."""
-    parts: list[Belief] = []
+    parts: list[WeightedPoints] = []
     logs = []
     for choice in itertools.product(*(parts_of(prior) for prior in priors.values())):
         part = Quadrature({k: c[1] for k, c in zip(priors, choice, strict=True)}, likelihood)
@@ -275,6 +282,6 @@ def update(priors: Mapping[str, Parameter], likelihood: Likelihood) -> Belief:
             logs.append(log_share)
     if not parts:
         raise Impossible
-    belief = parts[0] if logs == [parts[0].log_evidence] else Blend(parts, np.array(logs))
-    belief.recipe = priors, likelihood
-    return belief
+    points = parts[0] if logs == [parts[0].log_evidence] else Blend(parts, np.array(logs))
+    points.recipe = priors, likelihood
+    return points

@@ -25,14 +25,14 @@ def _selection(observed: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def groups(posterior: SampledPosterior) -> dict[str, Chains]:
     found: dict[str, Chains] = defaultdict(dict)
-    rng, chains = posterior._generator(), posterior._belief.chains
+    rng, chains = posterior._generator(), posterior.points.chains
 
     def by_chain(values: np.ndarray) -> np.ndarray:
         return values.reshape(chains, -1, *values.shape[1:])
 
-    for kind in posterior.model._observations(posterior.data):
+    for kind in posterior.model.observations(posterior.data):
         values, rows = (
-            posterior._belief.part(kind.prefix).values,
+            posterior.points.part(kind.prefix).values,
             _selection(kind.observed, kind.weights),
         )
         found["observed_data"][kind.name] = kind.observed[rows]

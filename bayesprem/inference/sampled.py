@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import NoExactAnswerError, whole
-from bayesprem.inference.beliefs import Draws
 from bayesprem.inference.convergence import faults_of, warn_of
+from bayesprem.inference.draws import Draws
 from bayesprem.inference.posterior import Posterior
 from bayesprem.principles import Principle
 from bayesprem.priors import Prior
@@ -52,31 +52,29 @@ class SampledPosterior(Posterior):
     _how = "Sampled"
 
     def __init__(self, model: Model, data: Experience, run: Run, chains: Chains, stats: Chains):
-        self._run, self._chains, self._stats = run, chains, stats
-        priors = model._priors()
+        self.run, self._chains, self._stats = run, chains, stats
+        priors = model.priors()
         values: dict[str, Any] = {name: chains.get(name, priors[name]) for name in priors}
         shape = np.zeros((run.chains, run.draws))
         super().__init__(model, data, Draws({k: x + shape for k, x in values.items()}, run.chains))
 
     @staticmethod
-    def _sample(
-        model: Model, data: Experience, run: Run, progress: bool | None
-    ) -> SampledPosterior:
-        priors, plan = model._priors(), model._plan(data, run.sampler)
+    def sample(model: Model, data: Experience, run: Run, progress: bool | None) -> SampledPosterior:
+        priors, plan = model.priors(), model.plan(data, run.sampler)
         if any(isinstance(prior, Prior) for prior in priors.values()):
-            from bayesprem.inference.sampling import sample
+            from bayesprem.inference.sampling.samplers import sample
 
             chains, stats = sample(plan, run, list(priors), progress)
         else:
             chains, stats = {k: np.full((run.chains, run.draws), x) for k, x in priors.items()}, {}
-        posterior = model._posterior_class(sampled=True)(model, data, run, chains, stats)
+        posterior = model.posterior_class(sampled=True)(model, data, run, chains, stats)
         posterior._warn_unless_converged()
         return posterior
 
     @property
     def seed(self) -> int:
         """The seed that gives these draws again."""
-        return self._run.seed
+        return self.run.seed
 
     @property
     def divergences(self) -> int:
@@ -87,20 +85,20 @@ class SampledPosterior(Posterior):
     def _diagnostics(self) -> pd.DataFrame:
         from bayesprem.inference.compat import diagnose
 
-        values = self._belief.values.items()
-        return diagnose({name: x.reshape(self._run.chains, -1) for name, x in values})
+        values = self.points.values.items()
+        return diagnose({name: x.reshape(self.run.chains, -1) for name, x in values})
 
     def _warn_unless_converged(self) -> None:
-        free = [name for name, prior in self.model._priors().items() if isinstance(prior, Prior)]
+        free = [name for name, prior in self.model.priors().items() if isinstance(prior, Prior)]
         if free:
             warn_of(faults_of(self._diagnostics.loc[free], self._stats) or self._missed_peaks())
 
     def _missed_peaks(self) -> list[str]:
         """Chains that all miss one peak agree with each other, and look healthy."""
-        draws, faults = self._belief, []
-        suspects = self.model._many_peaked(draws, self.data)
+        draws, faults = self.points, []
+        suspects = self.model.multimodal(draws, self.data)
         try:
-            exact = self.model._exact(self.data) if suspects else draws
+            exact = self.model.exact_points(self.data) if suspects else draws
         except NoExactAnswerError:
             return []
         for name in suspects:
@@ -154,7 +152,7 @@ class SampledPosterior(Posterior):
         return np.random.default_rng([self.seed, 1])
 
     def _heading(self) -> list[str]:
-        run, name = self._run, {"nuts": "NUTS", "metropolis": "Metropolis"}[self._run.sampler]
+        run, name = self.run, {"nuts": "NUTS", "metropolis": "Metropolis"}[self.run.sampler]
         return [
             *super()._heading(),
             f"by {name}: {run.chains} × {run.draws:,} draws, seed {run.seed}",

@@ -16,7 +16,7 @@ from bayesprem.loss.outcome import Outcome, leaving_out
 from bayesprem.loss.risk import Risk, Scenarios
 
 if TYPE_CHECKING:
-    from bayesprem.inference.beliefs import Belief
+    from bayesprem.numerics.weighted_points import WeightedPoints
 
 Levels = Callable[[int], Scenarios]
 _BANDS = (1, 16, 144)  # of Poisson means; up to the last, every term is summed
@@ -123,17 +123,17 @@ def is_exponential(nodes: Scenarios, parameters: int) -> bool:
 def _followed(risk: Risk, k: float) -> float:
     """A probability so small that it comes from far out in the posterior, by a rule of its own."""
 
-    def log_pmf(belief: Belief) -> np.ndarray:
-        return risk.lay_out(belief, False).counts.log_pmf(k)
+    def log_pmf(points: WeightedPoints) -> np.ndarray:
+        return risk.lay_out(points, False).counts.log_pmf(k)
 
-    belief = risk.belief.following(log_pmf)
-    return math.exp(special.logsumexp(belief.log_weights + log_pmf(belief)))
+    points = risk.points.following(log_pmf)
+    return math.exp(special.logsumexp(points.log_weights + log_pmf(points)))
 
 
 def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
     """An exact posterior's probabilities. A count's are refined point by point, while cheap."""
     # A posterior with only one rule has none to compare it with, and may have millions of nodes.
-    has_one_rule = risk.belief.thinned(0) is risk.belief
+    has_one_rule = risk.points.thinned(0) is risk.points
     nodes = at(0) if has_one_rule else mixing.full_or_finer(risk, at)
     exponentials = Exponentials(nodes) if nodes.payments else None
     first = 0 if has_one_rule else mixing.settled_level(at) + 1
@@ -144,14 +144,14 @@ def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
         values, left, level = of_counts(nodes, kind, x), np.arange(len(x)), first
         # Far out a rule's nodes lie further apart than each one's count is wide.
         while (
-            len(left) and len(risk.belief.names) == 1 and len(at(level).weights) > 8 and level < 8
+            len(left) and len(risk.points.names) == 1 and len(at(level).weights) > 8 and level < 8
         ):
             level += 1
             finer = of_counts(at(level), kind, x[left])
             changed = np.abs(finer - values[left]) > 1e-8 * finer + 1e-13
             left = left[changed]
             values[left] = finer[changed]
-        if len(nodes.weights) > 8 and len(risk.belief.names) == 1 and kind == "pmf":
+        if len(nodes.weights) > 8 and len(risk.points.names) == 1 and kind == "pmf":
             for i in np.flatnonzero((values < 1e-10) & (values > 1e-250))[:_MOST_FOLLOWED]:
                 values[i] = _followed(risk, x[i])
         return values[None]
@@ -161,8 +161,8 @@ def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
 
 def outcome(risk: Risk, at: Levels) -> Outcome:
     nodes, means = at(0), None
-    runs = mixing.Runs(nodes.weights, bool(risk.belief.chains))
-    if risk.belief.chains:
+    runs = mixing.Runs(nodes.weights, bool(risk.points.chains))
+    if risk.points.chains:
 
         def formula(kind: str, k: np.ndarray) -> np.ndarray:
             sums = [of_counts(mixing.pick(nodes, run), kind, k) for run in runs]

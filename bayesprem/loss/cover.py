@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
+from bayesprem.formatting import number
 from bayesprem.loss.curve import Curve
 from bayesprem.loss.outcome import Outcome
 from bayesprem.loss.pieces import Cells
-from bayesprem.report.formatting import number
 
 _FEW_PERIODS = 10
 _USE_FFT = 'Use method="fft", which mixes exact distributions.'

@@ -225,7 +225,7 @@ class LossDistribution:
         principle = as_principle(principle)
         if isinstance(principle, Percentile):
             return self.quantile(principle.p)
-        return self._estimate(f"The premium under {principle!r}", principle._price)
+        return self._estimate(f"The premium under {principle!r}", principle.premium)
 
     def table(
         self,

@@ -61,7 +61,7 @@ def predictive(
     seed: int | None = None,
 ) -> LossDistribution:
     """The loss distribution of a risk. See docs/layers.md for the methods."""
-    asked = options(bool(risk.belief.chains), step, discretization, method, seed)
+    asked = options(bool(risk.points.chains), step, discretization, method, seed)
     at = cache(risk.scenarios)
     nodes = at(0)
     if asked.method == "recursive" and nodes.counts.panjer() is None:
@@ -76,14 +76,14 @@ def predictive(
     if asked.method == "draws":
         outcome = simulation.outcome(risk, mixing.scenarios(risk, at), asked.rng)
     elif nodes.payments is None or (
-        asked.method is None and closed_form.is_exponential(nodes, len(risk.belief.names))
+        asked.method is None and closed_form.is_exponential(nodes, len(risk.points.names))
     ):
         outcome = closed_form.outcome(risk, at)
     else:
         nodes = mixing.scenarios(risk, at)
         name = asked.method or "fft"
         outcome = gridded.outcome(risk, nodes, asked.step, asked.discretization, name)
-    outcome.draws = len(nodes.weights) if risk.belief.chains else 0
+    outcome.draws = len(nodes.weights) if risk.points.chains else 0
     outcome.caution = risk.caution
     outcome.is_count = nodes.payments is None
     return LossDistribution(outcome)

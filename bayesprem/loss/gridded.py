@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from bayesprem.errors import AccuracyWarning, warn
+from bayesprem.formatting import number
 from bayesprem.loss import fft, grids, mixing, recursion
 from bayesprem.loss.curve import Curve, Rows
 from bayesprem.loss.lattice import Claims, Compounded, Grid
 from bayesprem.loss.outcome import BLOCKS, Check, Outcome, leaving_out
 from bayesprem.loss.pieces import Piece, Steps, fitted_tail
 from bayesprem.loss.risk import Risk, Scenarios
-from bayesprem.report.formatting import number
 
 MEAN_TOLERANCE, SD_TOLERANCE, MASS_TOLERANCE = 1e-3, 1e-2, 1e-6
 _TOO_COARSE = (
@@ -82,7 +82,7 @@ class _Ladder:
             recursion.compound if method == "recursive" else fft.compound
         )
         most = BLOCKS if grid.size <= 2**17 else BLOCKS // 2
-        self.runs = mixing.Runs(nodes.weights, bool(risk.belief.chains), most)
+        self.runs = mixing.Runs(nodes.weights, bool(risk.points.chains), most)
         self._unseen = mixing.unseen_mean(risk, nodes)
         self.first, self.claims, self.wrapped = self._rung(grid)
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayesprem.errors import InputError
+from bayesprem.formatting import number
 from bayesprem.loss import fft, recursion
 from bayesprem.loss.lattice import Claims, Grid, discretize
 from bayesprem.loss.mixing import Runs, body_moments, pick, strata, variances
 from bayesprem.loss.risk import Scenarios
-from bayesprem.report.formatting import number
 
 MOST_POINTS = 2**23
 _END = 1e-14  # a grid ends where the chance of more, given a loss at all, is down to this

@@ -147,7 +147,7 @@ def settled_level(
 
 def full_or_finer(risk: Risk, at: Callable[[int], Scenarios]) -> Scenarios:
     """For a formula: the posterior's own rule, which reaches furthest, unless it is too coarse."""
-    full, fine = risk.lay_out(risk.belief, True), at(settled_level(at) + 1)
+    full, fine = risk.lay_out(risk.points, True), at(settled_level(at) + 1)
     nodes = full if _misfit(_of_sizes(full), _of_sizes(fine)) < 2e-6 else fine
     if nodes.count_weights is not None:
         fine = at(settled_level(at, _of_counts) + 1)
@@ -188,7 +188,7 @@ def fewer_counts(counts: CountLaw, weights: np.ndarray) -> tuple[CountLaw, np.nd
 
 def scenarios(risk: Risk, at: Callable[[int], Scenarios]) -> Scenarios:
     """All the draws, or a quadrature rule as fine as the loss's distribution needs."""
-    if risk.belief.chains or len(at(0).weights) == len(count_weights(at(0))) == 1:
+    if risk.points.chains or len(at(0).weights) == len(count_weights(at(0))) == 1:
         return replace(at(0), count_weights=None)
     nodes = at(settled_level(at))
     if nodes.count_weights is not None:
@@ -216,7 +216,7 @@ def _calibrated(risk: Risk, nodes: Scenarios) -> Scenarios:
 
 def unseen_mean(risk: Risk, nodes: Scenarios) -> float:
     """The expected loss in a heavy tail of the posterior, beyond the last of the scenarios."""
-    if risk.belief.chains or not 1 < risk.index("mean_index") < 10 or risk.index() <= 1:
+    if risk.points.chains or not 1 < risk.index("mean_index") < 10 or risk.index() <= 1:
         return 0.0
     exact = risk.net_premium()
     gap = exact - nodes.weights @ nodes.product(nodes.counts.mean(), nodes.moment(1))

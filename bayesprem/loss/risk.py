@@ -18,8 +18,8 @@ from bayesprem.loss.payment import Payment
 from bayesprem.loss.premium import Premium
 
 if TYPE_CHECKING:
-    from bayesprem.inference.beliefs import Belief
     from bayesprem.loss.distribution import LossDistribution
+    from bayesprem.numerics.weighted_points import WeightedPoints
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,22 +67,22 @@ class Tilted(ABC):
 
 @dataclass(frozen=True, eq=False)
 class Risk(Tilted):
-    """A compound loss whose parameters are known only through ``belief``.
+    """A compound loss whose parameters are known only through ``points``.
 
-    ``lay_out(belief, mixed)`` gives the laws under a belief. With ``mixed`` it may integrate
+    ``lay_out(points, mixed)`` gives the laws under a points. With ``mixed`` it may integrate
     parameters out of the count law, which suits a predictive distribution but no Bayes premium.
     What is infinite raises `InfinitePremium` with the reason.
     """
 
-    belief: Belief
-    lay_out: Callable[[Belief, bool], Scenarios]
+    points: WeightedPoints
+    lay_out: Callable[[WeightedPoints, bool], Scenarios]
     count_tail: CountTail
     size_tail: SizeTail | None = None
     exposure: float = 1.0
 
     @cached_property
     def _nodes(self) -> Scenarios:
-        return self.lay_out(self.belief, False)
+        return self.lay_out(self.points, False)
 
     @property
     def _unlimited(self) -> SizeTail | None:
@@ -91,7 +91,7 @@ class Risk(Tilted):
 
     def scenarios(self, level: int = 0) -> Scenarios:
         """To mix over: all the draws, or a quadrature rule that doubles its order each level."""
-        return self.lay_out(self.belief.thinned(level), True)
+        return self.lay_out(self.points.thinned(level), True)
 
     def predictive(self, **options: Any) -> LossDistribution:
         from bayesprem.loss.engines import predictive
@@ -121,9 +121,9 @@ class Risk(Tilted):
                 "The premium exists, but is too large to compute. Use a tighter prior, a limit, "
                 "or a smaller risk aversion (it is per unit of money)."
             )
-        if not self.belief.chains:
+        if not self.points.chains:
             return Premium(value)
-        return Premium(value, self.belief.standard_error(influence), reliable)
+        return Premium(value, self.points.standard_error(influence), reliable)
 
     def net_premium(self) -> Premium:
         """The predictive mean."""
@@ -135,7 +135,7 @@ class Risk(Tilted):
     def expected_loss_quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
         """Of E[S | parameters] under the posterior, to within a hundredth or two of its sd."""
         for level in (4, 2, 1):
-            nodes = self.lay_out(self.belief.thinned(level), False)
+            nodes = self.lay_out(self.points.thinned(level), False)
             counts = np.ones(1) if nodes.count_weights is None else nodes.count_weights
             if len(counts) * len(nodes.weights) < 2e6:
                 break
@@ -217,9 +217,11 @@ class Risk(Tilted):
             f"falls. {tail.reason} A lower limit on each claim, or a smaller value, may help too."
         )
 
-    def _cumulants(self, belief: Belief, h: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _cumulants(
+        self, points: WeightedPoints, h: float
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each scenario's weight, log E[e^(hS)] and Esscher premium."""
-        nodes = self.lay_out(belief, False)
+        nodes = self.lay_out(points, False)
         counts, weights = nodes.counts, nodes.weights
         with np.errstate(over="ignore", invalid="ignore"):  # `_premium` refuses the outcome
             gain, slope = nodes.payments.mgf(h) if nodes.payments else (np.expm1(h), np.exp(h))
@@ -232,22 +234,22 @@ class Risk(Tilted):
         if fault := self._tilt_fault(h, esscher):
             raise InfinitePremium(fault)
 
-        def exponent(belief: Belief) -> np.ndarray:
-            _, cumulant, premium = self._cumulants(belief, h)
+        def exponent(points: WeightedPoints) -> np.ndarray:
+            _, cumulant, premium = self._cumulants(points, h)
             return h * premium if esscher else cumulant
 
         # A tilt can move the weight far from the posterior, so the quadrature follows it.
-        belief = self.belief.following(exponent)
-        weights, cumulant, premiums = self._cumulants(belief, h)
+        points = self.points.following(exponent)
+        weights, cumulant, premiums = self._cumulants(points, h)
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs = belief.log_weights + (h * premiums if esscher else cumulant)
+            logs = points.log_weights + (h * premiums if esscher else cumulant)
             log_mean = special.logsumexp(logs)
             shares = np.exp(logs - log_mean)
             value = shares @ premiums
             if not esscher and weights @ cumulant < 1e-3 and cumulant.max() < 700:
-                plain = special.softmax(belief.log_weights)  # the log would lose so small a sum
+                plain = special.softmax(points.log_weights)  # the log would lose so small a sum
                 log_mean = math.log1p(plain @ np.expm1(cumulant))
-        trusted = belief.resolves(weights, shares)
+        trusted = points.resolves(weights, shares)
         if not trusted and math.isfinite(value):
             warn(
                 f"At {h:g} per unit of money the premium rests on the far tail of the posterior, "

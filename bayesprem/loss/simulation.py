@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 
 from bayesprem.errors import AccuracyWarning, InputError, warn
+from bayesprem.formatting import number
 from bayesprem.loss import mixing
 from bayesprem.loss.curve import Curve, Rows
 from bayesprem.loss.outcome import BLOCKS, Check, Moments, Outcome, blocks, jackknife, leaving_out
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.pieces import Piece, Steps, Tail
 from bayesprem.loss.risk import Risk, Scenarios
-from bayesprem.report.formatting import number
 
 PERIODS = 100_000
 _CLAIMS, _MOST_CLAIMS = 2e7, 2e9  # fewer periods are simulated beyond the first; none beyond both
@@ -98,7 +98,7 @@ def _heavy_tails(
     )
     expected = np.full(len(rows), nodes.weights @ near + mixing.unseen_mean(risk, nodes))
     rest = np.maximum(totals - end, 0) - np.maximum(largest - end, 0)
-    areas = _averages(rest + (near[rows] if risk.belief.chains else expected), edges)
+    areas = _averages(rest + (near[rows] if risk.points.chains else expected), edges)
     if not largest.any() or nodes.weights @ near < 0.1 * areas[0] or not far.any():
         return None
     shape = min(1 / (1 + math.log2((nodes.weights @ near) / (nodes.weights @ far))), 1 / index)
@@ -142,7 +142,7 @@ def period_blocks(periods: int, draws: int) -> np.ndarray:
 
 
 def outcome(risk: Risk, nodes: Scenarios, rng: np.random.Generator) -> Outcome:
-    sampled, size, payments = bool(risk.belief.chains), len(nodes.weights), nodes.payments
+    sampled, size, payments = bool(risk.points.chains), len(nodes.weights), nodes.payments
     claims = 0.0
     if payments and (payments.law.exponential_rate() is None or math.isfinite(payments.limit)):
         each = nodes.product(nodes.counts.mean(), payments.sf(0.0))

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from bayesprem.errors import BayespremWarning, InputError
+from bayesprem.formatting import money, number, percent
 from bayesprem.loss.cover import Cover, Doubts
 from bayesprem.loss.outcome import Check, finite_or_inf
 from bayesprem.principles import Net, Principle, as_principle
-from bayesprem.report.formatting import money, number, percent
 
 if TYPE_CHECKING:
     from bayesprem.loss.distribution import LossDistribution

@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import special
 
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import listing, option
 from bayesprem.errors import DataWarning, InputError, warn
 from bayesprem.principles import Net
 from bayesprem.rating.book import checked
@@ -19,6 +18,7 @@ from bayesprem.rating.grouping import Grouping, period_order
 from bayesprem.rating.pricing import Pricer
 from bayesprem.rating.renewals import experience_of
 from bayesprem.rating.tariff import Tariff
+from bayesprem.wording import listing, option
 
 
 def backtest(
@@ -41,7 +41,7 @@ def backtest(
     last = _last_period(data)
     if data.counts is not None and not (options.get("sizes") or options.get("joint")):
         data = data.replace(totals=None, amounts=None)
-    past, future = data.select(~last), data.select(last & (data._volumes > 0))
+    past, future = data.select(~last), data.select(last & (data.volumes > 0))
     if not len(future):
         raise InputError("The last period has no exposure, so there is nothing to score.")
     tariff = calibrate(past, family, method, **options)
@@ -54,7 +54,7 @@ def backtest(
     if not actual.any():
         raise InputError("The last period has no claims, so there is nothing to score.")
     priced = _expected(tariff, past, future)
-    expected = {"flat": future._volumes * seen.sum() / past._volumes.sum()}
+    expected = {"flat": future.volumes * seen.sum() / past.volumes.sum()}
     # The baselines would repeat the tariff's warnings, about fits that nobody will use.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)
@@ -67,7 +67,7 @@ def backtest(
             baseline = calibrate(past, method="buhlmann-straub")
             expected["buhlmann-straub with factors"] = _expected(baseline, past, future)
     expected["tariff"] = priced
-    scores = {name: _scores(actual, values, future._volumes) for name, values in expected.items()}
+    scores = {name: _scores(actual, values, future.volumes) for name, values in expected.items()}
     frame = pd.DataFrame(scores).T.rename_axis("method")
     flat = frame["deviance"].iloc[0]
     frame.insert(1, "gain", 1 - frame["deviance"] / flat if flat else 0.0)
@@ -107,7 +107,7 @@ def _expected(tariff: Tariff, past: Experience, future: Experience) -> np.ndarra
     listed = Grouping(future)
     places = risks.labels.get_indexer(listed.labels)[listed.codes]
     t = scaled(future, tariff._factors.product(future, "the last period"))
-    t = future._volumes if t is None else t
+    t = future.volumes if t is None else t
     return tariff._pricer.columns(experience_of(book, places), t, Net(), None)["premium"]
 
 

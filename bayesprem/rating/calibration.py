@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import listing, option
 from bayesprem.errors import InputError, choice
 from bayesprem.rating import remarks
 from bayesprem.rating.book import Book, checked, has_sizes, sizes_of
@@ -19,6 +18,7 @@ from bayesprem.rating.families.poisson import PoissonGamma
 from bayesprem.rating.grouping import Grouping
 from bayesprem.rating.pricing import Part, Pricer
 from bayesprem.rating.tariff import Tariff
+from bayesprem.wording import listing, option
 
 METHODS = ("ml", "moments", "buhlmann-straub", "em", "nuts")
 # Harmless to a method that draws nothing and is quick, so that one call can try every method.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesprem.report import formatting
+from bayesprem import formatting
 
 if TYPE_CHECKING:
     from bayesprem.rating.tariff import Tariff

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from bayesprem.data.wording import option
 from bayesprem.errors import DataWarning, InputError, warn
 from bayesprem.rating.book import Book
 from bayesprem.rating.families.base import Fit
+from bayesprem.wording import option
 
 # A gain in log-likelihood below this is rounding, not variation between risks.
 NO_GAIN = 1e-6
@@ -110,7 +110,7 @@ def sampled(model: Any, names: tuple[str, ...], options: dict[str, Any]) -> Fit:
     """Sample a PyMC model, and keep the figures by which its convergence is judged."""
     from bayesprem.inference import compat
     from bayesprem.inference.convergence import faults_of
-    from bayesprem.inference.sampling import sample_model
+    from bayesprem.inference.sampling.samplers import sample_model
 
     # Small steps for the narrow neck that the posterior has where the risks hardly differ.
     options = {"target_accept": 0.9} | options

@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import counted, listing, option
 from bayesprem.errors import ConvergenceWarning, DataWarning, InputError, warn
 from bayesprem.rating.grouping import combine, text_of
+from bayesprem.wording import counted, listing, option
 
 MOST_LEVELS = 100_000
 # Every level starts with this many claims, expected and seen, so that none is priced at zero.
@@ -42,8 +42,8 @@ class Relativities:
                     f"{MOST_LEVELS:,}. Band its values, or give your own GLM's fit as exposure."
                 )
         cells, first = combine([codes for codes, _ in coded.values()])
-        claims = np.bincount(cells, observed * data._weights)
-        exposure = np.bincount(cells, data._volumes * data._weights)
+        claims = np.bincount(cells, observed * data.row_weights)
+        exposure = np.bincount(cells, data.volumes * data.row_weights)
         effects = _poisson_glm(
             [codes[first] for codes, _ in coded.values()], claims / claim, exposure
         )

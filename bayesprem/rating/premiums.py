@@ -23,7 +23,7 @@ _HUGE = 1e300
 def apply(principle: Principle, risk: Any) -> np.ndarray:
     # Overflow and inf·0 both mean a premium that does not exist, which the caller reports.
     with np.errstate(over="ignore", invalid="ignore"):
-        values: Any = principle._bayes(risk)
+        values: Any = principle.bayes_premium(risk)
     return np.where(np.isnan(values), np.inf, values)
 
 

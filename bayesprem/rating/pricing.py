@@ -7,13 +7,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from bayesprem.data.wording import counted, option
 from bayesprem.errors import InfinitePremiumWarning, InputError, warn
 from bayesprem.principles import Net, Principle
 from bayesprem.rating import premiums
 from bayesprem.rating.book import Book
 from bayesprem.rating.families.base import KEPT_DRAWS, CountFamily, Family, Fit, SizeFamily
 from bayesprem.rating.posteriors import CountPosterior, OneClaim, SizePosterior
+from bayesprem.wording import counted, option
 
 F = TypeVar("F", bound=Family)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import counted
 from bayesprem.rating.grouping import Grouping
+from bayesprem.wording import counted
 
 # Enough rows to see what `on_counts` looks for, without another pass over a very large book.
 _ROWS_EXAMINED = 200_000
@@ -36,7 +36,7 @@ def on_sizes(data: Experience, sized: int, with_counts: bool) -> list[str]:
     if not with_counts:
         return [*notes, "Sizes were calibrated alone: a premium is that of one claim."]
     assert data.counts is not None
-    unknown = int(data.counts @ data._weights) - sized
+    unknown = int(data.counts @ data.row_weights) - sized
     if data.amount_rows is not None:
         known = np.bincount(data.amount_rows[data.amount_rows >= 0], minlength=len(data))
         unknown = int(np.maximum(data.counts - known, 0).sum())

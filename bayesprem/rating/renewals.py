@@ -11,11 +11,11 @@ import pandas as pd
 from scipy import sparse
 
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import counted, listing, option, quoted
 from bayesprem.errors import DataWarning, InputError, warn
 from bayesprem.rating.book import Book, Periods
 from bayesprem.rating.factors import Relativities
 from bayesprem.rating.grouping import Grouping, period_order, text_of
+from bayesprem.wording import counted, listing, option, quoted
 
 _RENEWALS = "the renewals"
 

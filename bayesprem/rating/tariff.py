@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import option
 from bayesprem.errors import DataWarning, InputError, interval, number, warn
 from bayesprem.files import FilePath
 from bayesprem.principles import Principle, as_principle
@@ -20,6 +19,7 @@ from bayesprem.rating.book import Book, checked, has_sizes, sizes_of
 from bayesprem.rating.factors import Relativities, scaled
 from bayesprem.rating.grouping import Grouping
 from bayesprem.rating.pricing import Pricer
+from bayesprem.wording import option
 
 _HISTORY = "the history"
 
@@ -165,7 +165,7 @@ class Tariff:
                 raise InputError("This tariff prices one claim, so renewals take no exposure.")
             labels, places = matching.match(history, risks, renewals)
             t = matching.relativity(self._factors, history, risks, renewals, places)
-            book, t = matching.experience_of(book, places), t * renewals._volumes
+            book, t = matching.experience_of(book, places), t * renewals.volumes
         if not len(book):
             # No exposure costs nothing under any principle, and shows which columns there are.
             one = Book.new_risk(self._threshold)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesprem.data.wording import option
 from bayesprem.errors import BayespremWarning, ConvergenceWarning, DataWarning, warn
 from bayesprem.rating import estimation
 from bayesprem.rating.families.base import Fit
 from bayesprem.two_streams.mixture import Mixture, Parameters
 from bayesprem.two_streams.search import STARTS, Search, other_points, search, starting_points
+from bayesprem.wording import option
 
 # About half the 5 % point of a likelihood-ratio test for two more parameters.
 _CLEAR_GAIN = 3.0

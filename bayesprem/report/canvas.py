@@ -4,7 +4,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 
-from bayesprem.report import formatting
+from bayesprem import formatting
 
 
 def axes(ax: Any = None, height: float = 3.8) -> Any:

@@ -18,8 +18,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from bayesprem.report import formatting
-from bayesprem.report.formatting import Format
+from bayesprem import formatting
+from bayesprem.formatting import Format
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -183,7 +183,7 @@ class Document:
         self, data: Experience, source: object, key: str = "data", title: str = "Data"
     ) -> Section:
         """Add the section that says what was read."""
-        section, weights = self.section(key, title), data._weights
+        section, weights = self.section(key, title), data.row_weights
         section.fact("source", str(source))
         if data.policies is not None:
             section.fact("policies", data.policies.sum())

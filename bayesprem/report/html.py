@@ -8,8 +8,8 @@ from importlib.resources import files
 import jinja2
 
 from bayesprem.files import FilePath, replacing
+from bayesprem.formatting import printable
 from bayesprem.report.document import Document, Figure, Table, Text, versions
-from bayesprem.report.formatting import printable
 
 _MOST_ROWS = 200
 _DOTS_PER_INCH = 160

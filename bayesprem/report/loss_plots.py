@@ -10,10 +10,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from bayesprem import formatting
 from bayesprem.errors import InfinitePremium, InputError
 from bayesprem.loss.cover import Cover
 from bayesprem.loss.tables import main_cover
-from bayesprem.report import canvas, formatting
+from bayesprem.report import canvas
 
 if TYPE_CHECKING:
     from bayesprem.loss.distribution import LossDistribution

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesprem import formatting
 from bayesprem.loss import tables
-from bayesprem.report import formatting
 
 if TYPE_CHECKING:
     from bayesprem.loss.distribution import LossDistribution
@@ -33,7 +33,7 @@ def _two_digits(x: float) -> str:
 
 
 def add_portfolio(document: Document, posterior: Any, source: str, notes: list[str]) -> None:
-    section, holdings = document.section("portfolio", "Portfolio"), posterior.model._holdings
+    section, holdings = document.section("portfolio", "Portfolio"), posterior.model.holdings
     section.fact("source", source)
     section.fact("lives", float(holdings.units.sum()))
     section.fact("sum_at_risk", float(holdings.units @ holdings.amount), format="money")

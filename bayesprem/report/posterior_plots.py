@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from bayesprem import formatting
 from bayesprem.errors import InputError, NoExactAnswerError
-from bayesprem.inference.beliefs import Belief
+from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import Prior, parts_of
-from bayesprem.report import formatting
 from bayesprem.report.canvas import axes, legend_above, literal
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def plot_rootogram(table: pd.DataFrame, ax: Any) -> Any:
 
 def _panels(posterior: Posterior) -> tuple[Any, dict[str, Any]]:
     """A figure, and its axes by free parameter."""
-    names = [k for k, prior in posterior.model._priors().items() if isinstance(prior, Prior)]
+    names = [k for k, prior in posterior.model.priors().items() if isinstance(prior, Prior)]
     if not names:
         raise InputError("Every parameter is fixed, so there is no posterior to draw.")
     count = min(len(names), _MOST_PANELS)
@@ -53,23 +53,25 @@ def _panels(posterior: Posterior) -> tuple[Any, dict[str, Any]]:
     return figure, dict(zip(names, map(axes, grid.flat[:count]), strict=False))
 
 
-def _edges(belief: Belief, name: str, prior: Prior) -> np.ndarray:
+def _edges(points: WeightedPoints, name: str, prior: Prior) -> np.ndarray:
     """Bins over all but the far tails, and never past the end of the parameter's range."""
-    low, high = (belief.quantile(name, p) for p in (0.001, 0.999))
-    if prior._discrete:
+    low, high = (points.quantile(name, p) for p in (0.001, 0.999))
+    if prior.discrete:
         return np.arange(low - 0.5, high + 1)
     pad, (least, most) = 0.03 * (high - low) or 0.01 * abs(high) or 1, prior.support
     return np.linspace(max(low - pad, least), min(high + pad, most), 51)
 
 
-def _draw_parameter(ax: Any, name: str, prior: Prior, belief: Belief, exact: Belief | None) -> None:
-    edges, discrete = _edges(exact or belief, name, prior), prior._discrete
+def _draw_parameter(
+    ax: Any, name: str, prior: Prior, points: WeightedPoints, exact: WeightedPoints | None
+) -> None:
+    edges, discrete = _edges(exact or points, name, prior), prior.discrete
     # A mixture's fixed values have a probability, and no density.
     atoms = [] if discrete else [x for _, x in parts_of(prior) if not isinstance(x, Prior)]
-    source = exact or belief
+    source = exact or points
     masses = {x: source.cdf(name, x) - source.cdf(name, np.nextafter(x, -np.inf)) for x in atoms}
-    if belief.chains:
-        draws = belief.values[name]
+    if points.chains:
+        draws = points.values[name]
         heights = np.histogram(draws[~np.isin(draws, atoms)], edges)[0] / np.diff(edges)
         ax.stairs(heights / len(draws), edges, fill=True, color="C0", alpha=0.45, label="Sampled")
     if exact is not None:
@@ -89,22 +91,22 @@ def _draw_parameter(ax: Any, name: str, prior: Prior, belief: Belief, exact: Bel
 
 
 def plot_posterior(posterior: Posterior) -> Any:
-    (figure, panels), belief = _panels(posterior), posterior._belief
-    priors: dict[str, Any] = posterior.model._priors()
+    (figure, panels), points = _panels(posterior), posterior.points
+    priors: dict[str, Any] = posterior.model.priors()
     try:
-        exact = posterior.model._exact(posterior.data) if belief.chains else belief
+        exact = posterior.model.exact_points(posterior.data) if points.chains else points
     except NoExactAnswerError:
         exact = None
     for name, ax in panels.items():
-        _draw_parameter(ax, name, priors[name], belief, exact)
+        _draw_parameter(ax, name, priors[name], points, exact)
     legend_above(figure.axes[0])
     return figure
 
 
 def plot_chains(posterior: Posterior) -> Any:
-    (figure, panels), belief = _panels(posterior), posterior._belief
+    (figure, panels), points = _panels(posterior), posterior.points
     for name, ax in panels.items():
-        chains = belief.values[name].reshape(belief.chains, -1)
+        chains = points.values[name].reshape(points.chains, -1)
         kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // 500))
         ax.plot(kept, chains[:, kept].T, linewidth=0.4, alpha=0.7)
         ax.set(xlabel="Draw", ylabel=literal(name))

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayesprem import formatting
 from bayesprem.errors import AccuracyWarning, NoExactAnswerError, interval, warn
 from bayesprem.inference.sampled import SampledPosterior
 from bayesprem.priors import Mixture
-from bayesprem.report import formatting
 
 if TYPE_CHECKING:
-    from bayesprem.inference.goodness import GoodnessOfFit
+    from bayesprem.analysis.goodness_of_fit import GoodnessOfFit
+    from bayesprem.analysis.robustness import PremiumBounds
     from bayesprem.inference.posterior import Posterior
     from bayesprem.principles import Principle
-    from bayesprem.rating.robustness import PremiumBounds
     from bayesprem.report.document import Document
 
 
@@ -27,27 +27,27 @@ def _chains(posterior: Posterior) -> Any:
 
 def add_posterior(document: Document, posterior: Posterior, level: float = 0.9) -> None:
     """The model with its priors, the parameters, and how the sampler fared."""
-    model, priors = posterior.model, posterior.model._priors()
+    model, priors = posterior.model, posterior.model.priors()
     section = document.section("model", "Model")
-    section.fact("name", model._title())
+    section.fact("name", model.title())
     shown = [p if isinstance(p, float | int) else repr(p) for p in priors.values()]
     index = pd.Index(list(priors), name="parameter")
     section.table("priors", pd.DataFrame({"prior": [str(p) for p in shown]}, index))
 
     section = document.section("posterior", "Posterior")
     free, sampled = any(isinstance(p, str) for p in shown), isinstance(posterior, SampledPosterior)
-    section.fact("method", posterior._run.sampler if sampled else "exact")  # type: ignore[attr-defined]
+    section.fact("method", posterior.run.sampler if sampled else "exact")  # type: ignore[attr-defined]
     if isinstance(posterior, SampledPosterior):
-        section.fact("chains", posterior._run.chains)
-        section.fact("draws", posterior._run.draws, "Draws in each")
-        if posterior._run.sampler == "nuts":
+        section.fact("chains", posterior.run.chains)
+        section.fact("draws", posterior.run.draws, "Draws in each")
+        if posterior.run.sampler == "nuts":
             section.fact("divergences", posterior.divergences)
     section.fact("level", level, "Intervals", "percent")
     formats = {"r_hat": ".3f", "ess_bulk": ",.0f", "ess_tail": ",.0f"}
     section.table("parameters", posterior.summary(level), formats=formats)
     if any(isinstance(prior, Mixture) for prior in priors.values()):
         section.table("components", posterior.component_weights(), "Weights of the components")
-    for key, (title, frame) in posterior._further_tables(level).items():
+    for key, (title, frame) in posterior.further_tables(level).items():
         section.table(key, frame, title)
     if free:
         section.figure("densities", posterior.plot, "The posterior of each free parameter.")
@@ -67,13 +67,13 @@ def add_premium(
 ) -> None:
     """The Bayes premium where the principle has one, and otherwise the predictive premium."""
     section = document.section("premium", "Premium for next period")
-    style = "money" if posterior.model._has_sizes else None
+    style = "money" if posterior.model.has_sizes else None
     section.fact("principle", repr(principle))
     section.fact("exposure", cover["exposure"])
     for name in ("deductible", "limit"):
         if cover[name]:
             section.fact(name, cover[name], f"{name.capitalize()} on each claim", "money")
-    two_step = principle._has_bayes_premium
+    two_step = principle.has_bayes_premium
     loss = posterior.predictive(**cover) if in_full or not two_step else None
     premium = posterior.bayes_premium(principle, **cover) if two_step else loss.premium(principle)  # type: ignore[union-attr]
     section.fact("kind", "Bayes" if two_step else "predictive")
@@ -83,7 +83,7 @@ def add_premium(
         section.fact(
             "mcse", premium.mcse, f"Monte Carlo error{caveat}", lambda x: formatting.number(x, 2)
         )
-    lower, upper = posterior._risk(**cover).expected_loss_quantiles(interval(level))
+    lower, upper = posterior.risk(**cover).expected_loss_quantiles(interval(level))
     within = f"Expected loss, {formatting.percent(level)} interval"
     section.fact("lower", lower, f"{within} from", style)
     section.fact("upper", upper, f"{within} to", style)
@@ -104,12 +104,12 @@ def add_check(
     section = document.section("check", "MCMC beside the exact answer")
     try:
         frame = posterior.check(
-            principle if principle and principle._has_bayes_premium else None, **cover
+            principle if principle and principle.has_bayes_premium else None, **cover
         )
     except NoExactAnswerError:
         section.text("note", "This model has no exact answer to check against.")
         return
-    if principle and not principle._has_bayes_premium:
+    if principle and not principle.has_bayes_premium:
         frame = frame.rename(index={"premium": "net premium"})
     if not frame["ok"].all():
         failed = ", ".join(frame.index[~frame["ok"]])

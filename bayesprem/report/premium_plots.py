@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from bayesprem.report import formatting
+from bayesprem import formatting
 from bayesprem.report.canvas import axes, legend_above, literal
 
 

@@ -7,8 +7,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text as Styled
 
+from bayesprem.formatting import printable
 from bayesprem.report.document import Column, Document, Fact, Figure, Table, Text
-from bayesprem.report.formatting import printable
 
 _MOST_ROWS = 60
 _INDENT = _GAP = "  "

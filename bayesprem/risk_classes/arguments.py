@@ -14,9 +14,9 @@ import pandas as pd
 
 from bayesprem.data import columns
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import counted, listing, option, quoted
 from bayesprem.errors import InputError, number
 from bayesprem.priors import Gamma, Parameter
+from bayesprem.wording import counted, listing, option, quoted
 
 Label = str | int
 Table = tuple[tuple[float, ...], ...]

@@ -13,8 +13,8 @@ from bayesprem.data.identifiers import read_labels
 from bayesprem.data.numerals import read_numbers, refuse_gaps
 from bayesprem.data.sources import open_table
 from bayesprem.data.table import Format, Remarks, Table, plain
-from bayesprem.data.wording import option, quoted
 from bayesprem.errors import DataWarning, InputError, choice, warn
+from bayesprem.wording import option, quoted
 
 _LIVES = ("lives", "units", "members", "insureds", "policies", "headcount")
 

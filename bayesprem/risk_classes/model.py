@@ -11,22 +11,22 @@ import numpy as np
 from scipy import special
 
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import counted, listing, option, quoted
 from bayesprem.errors import DataWarning, InputError, warn
 from bayesprem.frequency.poisson import Poisson, PoissonLaw
-from bayesprem.inference.beliefs import Belief, Points, Values
-from bayesprem.inference.cells import Cells, group
 from bayesprem.inference.observations import Observations, less_one
-from bayesprem.inference.plan import Plan
+from bayesprem.inference.row_groups import RowGroups, group
+from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.portfolio.holdings import Holdings
 from bayesprem.loss.portfolio.risks import PortfolioRisk
 from bayesprem.model import POSITIVE, Model
+from bayesprem.numerics.weighted_points import Points, Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, describe
 from bayesprem.risk_classes import arguments
 from bayesprem.risk_classes.posterior import ClassesPosterior, Rates, SampledClassesPosterior
+from bayesprem.wording import counted, listing, option, quoted
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -120,36 +120,36 @@ class RiskClasses(Model):
         return cls(**found, rates=rates) if q is None else cls.from_life_table(**table | found)
 
     @cached_property
-    def _holdings(self) -> Holdings:
+    def holdings(self) -> Holdings:
         ragged = bool(self.amounts) and isinstance(self.amounts[0], tuple)
         amount = np.concatenate(self.amounts if ragged else [self.amounts] * len(self.units))
         owner = np.arange(len(self.units)).repeat([len(row) for row in self.units])
         units = np.concatenate(self.units)
         return Holdings(owner[units > 0], amount[units > 0], units[units > 0], len(self.units))
 
-    def _priors(self) -> dict[str, Parameter]:
+    def priors(self) -> dict[str, Parameter]:
         return dict(zip(arguments.parameter_names(self.labels), self.rates, strict=True))
 
-    def _with(self, changes: Mapping[str, Parameter]) -> Model:
-        return replace(self, rates=list((self._priors() | dict(changes)).values()))
+    def with_priors(self, changes: Mapping[str, Parameter]) -> Model:
+        return replace(self, rates=list((self.priors() | dict(changes)).values()))
 
-    def _posterior_class(self, sampled: bool) -> type[Any]:
+    def posterior_class(self, sampled: bool) -> type[Any]:
         return SampledClassesPosterior if sampled else ClassesPosterior
 
-    def _rows(self, data: Experience) -> tuple[np.ndarray, Cells]:
+    def _rows(self, data: Experience) -> tuple[np.ndarray, RowGroups]:
         """The rows that say something, and the class of each."""
         if data.counts is None:
-            return np.zeros(0, dtype=int), Cells.of(data, None)
-        used = (data._weights > 0) & (data._volumes > 0)
+            return np.zeros(0, dtype=int), RowGroups.of(data, None)
+        used = (data.row_weights > 0) & (data.volumes > 0)
         owner = arguments.positions(data, self.labels)
         weights, owner, counts, exposure = group(
-            *(column[used] for column in (data._weights, owner, data.counts, data._volumes))
+            *(column[used] for column in (data.row_weights, owner, data.counts, data.volumes))
         )
-        return owner, Cells(counts, exposure, np.zeros(len(owner), dtype=bool), weights)
+        return owner, RowGroups(counts, exposure, np.zeros(len(owner), dtype=bool), weights)
 
-    def _cells(self, data: Experience) -> list[Cells]:
-        owner, cells = self._rows(data)
-        return [cells[owner == i] for i in range(len(self.labels))]
+    def _cells(self, data: Experience) -> list[RowGroups]:
+        owner, groups = self._rows(data)
+        return [groups[owner == i] for i in range(len(self.labels))]
 
     def _resolve(self, data: Experience) -> Self:
         unused = {
@@ -169,8 +169,8 @@ class RiskClasses(Model):
                 f"RiskClasses needs {option('counts')} and {option('exposure')}: each row's "
                 "claims, and its life-years (the class's lives × the years observed)."
             )
-        cells = self._cells(data)
-        rows = list(zip(self.labels, self.rates, cells, strict=True))
+        groups = self._cells(data)
+        rows = list(zip(self.labels, self.rates, groups, strict=True))
         if unknown := [label for label, rate, own in rows if rate is None and not len(own)]:
             raise InputError(
                 f"Class {listing(unknown, 5)} has neither a prior nor any exposure in the data, so "
@@ -182,67 +182,74 @@ class RiskClasses(Model):
             self, rates=[rate or Poisson()._defaults(own)["rate"] for _, rate, own in rows]
         )
 
-    def _exact(self, data: Experience) -> Belief:
-        pairs = zip(self._priors().items(), self._cells(data), strict=True)
-        return Rates({name: Poisson(rate=prior)._update(cells) for (name, prior), cells in pairs})
+    def exact_points(self, data: Experience) -> WeightedPoints:
+        pairs = zip(self.priors().items(), self._cells(data), strict=True)
+        return Rates({name: Poisson(rate=prior).update(groups) for (name, prior), groups in pairs})
 
-    def _plan(self, data: Experience, sampler: str) -> Plan:
+    def plan(self, data: Experience, sampler: str) -> Plan:
         # The sums of a class's claims and exposure say all that its rows do.
-        claims, exposure = np.array([(cells.total, cells.volume) for cells in self._cells(data)]).T
+        claims, exposure = np.array(
+            [(groups.total, groups.volume) for groups in self._cells(data)]
+        ).T
         seen = np.flatnonzero(exposure)
         inputs = {"classes": seen, "exposure": exposure[seen], "observed": claims[seen].astype(int)}
-        plan = Plan.of(sampler, _graph, self._priors(), **inputs)
+        plan = Plan.of(sampler, _graph, self.priors(), **inputs)
         # One vector of Gammas compiles far sooner than a variable for each class.
         if sampler == "nuts" and all(isinstance(rate, Gamma) for rate in self.rates):
-            numbers = [plan.inputs.pop(f"{name}_prior") for name in self._priors()]
+            numbers = [plan.inputs.pop(f"{name}_prior") for name in self.priors()]
             plan.inputs["rates_prior"] = np.array(numbers)
         return plan
 
-    def _risk(
-        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
+    def risk(
+        self,
+        points: WeightedPoints,
+        data: Experience,
+        exposure: float,
+        deductible: float,
+        limit: float,
     ) -> Any:
         counts = []
-        parts = self._priors().items(), self._cells(data), self._holdings.sizes
-        for (name, prior), cells, lives in zip(*parts, strict=True):
-            own = Points({"rate": belief.values[name]}) if belief.chains else belief.part(name)
-            seen = Experience(counts=[0], exposure=[cells.volume])  # all that bears on its tail
-            counts.append(Poisson(rate=prior)._risk(own, seen, exposure * lives, 0, np.inf))
-        error = belief.standard_error if belief.chains else None
-        paid = self._holdings.paid(deductible, limit)
+        parts = self.priors().items(), self._cells(data), self.holdings.sizes
+        for (name, prior), groups, lives in zip(*parts, strict=True):
+            own = Points({"rate": points.values[name]}) if points.chains else points.part(name)
+            seen = Experience(counts=[0], exposure=[groups.volume])  # all that bears on its tail
+            counts.append(Poisson(rate=prior).risk(own, seen, exposure * lives, 0, np.inf))
+        error = points.standard_error if points.chains else None
+        paid = self.holdings.paid(deductible, limit)
         return PortfolioRisk(paid, counts, list(map(quoted, self.labels)), error)
 
-    def _observations(self, data: Experience) -> list[Observations]:
-        (owner, cells), names = self._rows(data), list(self._priors())
+    def observations(self, data: Experience) -> list[Observations]:
+        (owner, groups), names = self._rows(data), list(self.priors())
 
         def law(values: Values, rows: np.ndarray) -> PoissonLaw:
             rates = np.column_stack([values[names[i]] for i in owner[rows]])
-            return PoissonLaw(rates * cells.exposure[rows])
+            return PoissonLaw(rates * groups.exposure[rows])
 
         def left_out(row: int) -> float:
             model, own = Poisson(rate=self.rates[owner[row]]), owner == owner[row]
-            rest = replace(cells, weights=less_one(cells.weights, row))
-            without = model._update(rest[own & (rest.weights > 0)])
-            return model._update(cells[own]).log_evidence - without.log_evidence
+            rest = replace(groups, weights=less_one(groups.weights, row))
+            without = model.update(rest[own & (rest.weights > 0)])
+            return model.update(groups[own]).log_evidence - without.log_evidence
 
         found = Observations(
             "counts",
-            cells.observed,
-            cells.weights,
-            lambda values, rows: law(values, rows).log_pmf(cells.observed[rows]),
+            groups.observed,
+            groups.weights,
+            lambda values, rows: law(values, rows).log_pmf(groups.observed[rows]),
             lambda values, rows, rng: law(values, rows).draw(rng),
             left_out,
         )
-        return [found] if len(cells) else []
+        return [found] if len(groups) else []
 
-    def _review(self, belief: Belief, data: Experience) -> None:
+    def review(self, points: WeightedPoints, data: Experience) -> None:
         squares = freedom = noise = 0.0
-        for cells in self._cells(data):
-            if cells.total > 1 and (rows := cells.weights.sum()) > 1:
-                expected = cells.exposure * cells.total / cells.volume
-                squares += cells.weights @ ((cells.observed - expected) ** 2 / expected)
+        for groups in self._cells(data):
+            if groups.total > 1 and (rows := groups.weights.sum()) > 1:
+                expected = groups.exposure * groups.total / groups.volume
+                squares += groups.weights @ ((groups.observed - expected) ** 2 / expected)
                 freedom += rows - 1
                 # Unequal small counts give the chi-square a longer tail.
-                noise += 2 * (rows - 1) + cells.weights @ (1 / expected) - rows**2 / cells.total
+                noise += 2 * (rows - 1) + groups.weights @ (1 / expected) - rows**2 / groups.total
         if (
             squares > 1.5 * freedom
             and special.gammaincc(freedom**2 / noise, squares * freedom / noise) < 1e-3
@@ -257,8 +264,8 @@ class RiskClasses(Model):
     def __repr__(self) -> str:
         if sum(map(len, self.units)) <= 30 and len(self.units) <= 6:
             plain = self.labels == tuple(range(len(self.labels)))
-            return describe(self, self._keywords() | ({"labels": None} if plain else {}))
-        holdings = self._holdings
+            return describe(self, self.keywords() | ({"labels": None} if plain else {}))
+        holdings = self.holdings
         return (
             f"RiskClasses({holdings.units.sum():,.10g} lives in "
             f"{counted(holdings.classes, 'class', 'classes')}, with sums from "

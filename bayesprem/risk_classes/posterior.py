@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesprem.inference.beliefs import Belief
 from bayesprem.inference.independent import Independent
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import SampledPosterior
+from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import mean_of
 
 if TYPE_CHECKING:
@@ -18,13 +18,13 @@ if TYPE_CHECKING:
 
 
 class Rates(Independent):
-    """A belief about ``rate`` for each class, by its parameter's name."""
+    """The posterior of ``rate`` for each class, by its parameter's name."""
 
     @property
     def names(self) -> list[str]:
         return list(self._parts)
 
-    def owner(self, name: str) -> tuple[Belief, str]:
+    def owner(self, name: str) -> tuple[WeightedPoints, str]:
         return self._parts[name], "rate"
 
 
@@ -37,18 +37,18 @@ class ClassesPosterior(Posterior):
         Under a Gamma prior the posterior rate is exactly credibility × observed rate +
         (1 − credibility) × prior rate. Under another, the factor is Bühlmann's.
         """
-        priors, cells = self.model._priors(), self.model._cells(self.data)
+        priors, cells = self.model.priors(), self.model._cells(self.data)
         claims, exposure = np.array([(c.total, c.volume) for c in cells]).T
         means = np.array([mean_of(prior) for prior in priors.values()])
         between = exposure * np.array([getattr(prior, "sd", 0.0) for prior in priors.values()]) ** 2
         columns = {
-            "lives": self.model._holdings.sizes,
+            "lives": self.model.holdings.sizes,
             "exposure": exposure,
             "claims": claims.round().astype(int),
             "prior_rate": means,
             "observed_rate": claims / np.where(exposure > 0, exposure, np.nan),
             "credibility": between / (between + means),
-            "posterior_rate": [self._belief.moments(name)[0] for name in priors],
+            "posterior_rate": [self.points.moments(name)[0] for name in priors],
         }
         return pd.DataFrame(columns, pd.Index(self.model.labels, name="class"))
 

@@ -11,19 +11,19 @@ from scipy import special
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
-from bayesprem.inference.beliefs import Belief, Values
 from bayesprem.inference.observations import Observations, by_refitting, columns
-from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import NO_DATA, Likelihood, update
+from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail, SizeLaw, SizeTail
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
 from bayesprem.model import Model
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Parameter
 from bayesprem.severity.sizes import Sizes
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +59,8 @@ class OneClaim(CountLaw):
 class SizeModel(Model):
     """A model of the size of a claim. On its own, its loss is one claim."""
 
-    _takes_totals: ClassVar[bool] = False  # beside their counts
-    _is_exponential: ClassVar[bool] = False
+    takes_totals: ClassVar[bool] = False  # beside their counts
+    is_exponential: ClassVar[bool] = False
     _outermost: ClassVar[str] = ""  # the parameter that is costliest to vary in a quadrature
 
     @abstractmethod
@@ -71,7 +71,7 @@ class SizeModel(Model):
         """Of at least one row."""
 
     @abstractmethod
-    def _tail(self, belief: Belief, sizes: Sizes) -> SizeTail: ...
+    def _tail(self, points: WeightedPoints, sizes: Sizes) -> SizeTail: ...
 
     @classmethod
     @abstractmethod
@@ -81,11 +81,15 @@ class SizeModel(Model):
         """The priors on a money scale, from at least one row."""
         return {}
 
-    def _rests_on_bound(self, belief: Belief, sizes: Sizes, power: float) -> str | None:
+    def _rests_on_bound(self, points: WeightedPoints, sizes: Sizes, power: float) -> str | None:
         """Which bound of a prior holds that moment of an unlimited claim down, if one does."""
         return None
 
-    def _one_period(self, loss: float, like: Experience) -> Experience:
+    def law(self, values: Values) -> SizeLaw:
+        """The law of a claim's size at each set of parameter values."""
+        return self._law(values)
+
+    def one_period(self, loss: float, like: Experience) -> Experience:
         return Experience(amounts=[loss] if loss else [], threshold=like.threshold)
 
     def _resolve(self, data: Experience) -> Self:
@@ -102,18 +106,18 @@ class SizeModel(Model):
                 f"{name} needs single amounts, or each total's count. For totals alone, use "
                 "bp.Compound with Poisson or PoissonLindley counts and Exponential sizes."
             )
-        return self._resolve_sizes(Sizes.of(data))
+        return self.resolve_sizes(Sizes.of(data))
 
-    def _resolve_sizes(self, sizes: Sizes) -> Self:
+    def resolve_sizes(self, sizes: Sizes) -> Self:
         name = type(self).__name__
-        if not sizes.single and not self._takes_totals:
+        if not sizes.single and not self.takes_totals:
             raise InputError(
                 f"{name} sizes cannot be fitted to totals: they need each claim's amount. "
                 "Give amounts, or use Exponential or Gamma sizes."
             )
         if sizes.count > 1 and not sizes.excess.any():
             raise InputError(f"Every claim equals the threshold, {sizes.threshold:g}. Lower it.")
-        missing = [k for k, prior in self._priors().items() if prior is None]
+        missing = [k for k, prior in self.priors().items() if prior is None]
         if missing and not len(sizes):
             raise InputError(
                 f"{name}'s {missing[0]} is on a money scale, and the data have no amounts to take "
@@ -121,20 +125,20 @@ class SizeModel(Model):
             )
         return replace(self, **{k: self._defaults(sizes)[k] for k in missing})
 
-    def _update(self, sizes: Sizes) -> Belief:
-        priors = dict(sorted(self._priors().items(), key=lambda item: item[0] != self._outermost))
+    def update(self, sizes: Sizes) -> WeightedPoints:
+        priors = dict(sorted(self.priors().items(), key=lambda item: item[0] != self._outermost))
         return update(priors, self._likelihood(sizes) if len(sizes) else NO_DATA)
 
-    def _exact(self, data: Experience) -> Belief:
-        return self._update(Sizes.of(data))
+    def exact_points(self, data: Experience) -> WeightedPoints:
+        return self.update(Sizes.of(data))
 
-    def _plan(self, data: Experience, sampler: str) -> Plan:
-        plan = Plan.of(sampler, type(self)._graph, self._priors(), **Sizes.of(data).inputs())
+    def plan(self, data: Experience, sampler: str) -> Plan:
+        plan = Plan.of(sampler, type(self)._graph, self.priors(), **Sizes.of(data).inputs())
         # Two parameters of one size law lie along a curved ridge, above all under a threshold.
         plan.dense, plan.target_accept = True, 0.95
         return plan
 
-    def _check_terms(
+    def check_terms(
         self, data: Experience, exposure: float, deductible: float, limit: float
     ) -> None:
         if exposure != 1:
@@ -147,39 +151,44 @@ class SizeModel(Model):
                 "and nothing is known of smaller claims. Use 0, or at least the threshold."
             )
 
-    def _priced_tail(self, belief: Belief, sizes: Sizes, limit: float) -> SizeTail:
+    def priced_tail(self, points: WeightedPoints, sizes: Sizes, limit: float) -> SizeTail:
         if np.isinf(limit):
-            self._warn_of_bound(belief, sizes)
+            self._warn_of_bound(points, sizes)
 
         def caution(power: float) -> None:
-            if not self._rests_on_bound(belief, sizes, 1):  # which has been said already
-                self._warn_of_bound(belief, sizes, power)
+            if not self._rests_on_bound(points, sizes, 1):  # which has been said already
+                self._warn_of_bound(points, sizes, power)
 
-        return replace(self._tail(belief, sizes), caution=caution)
+        return replace(self._tail(points, sizes), caution=caution)
 
-    def _warn_of_bound(self, belief: Belief, sizes: Sizes, power: float = 1) -> None:
-        if bound := self._rests_on_bound(belief, sizes, power):
+    def _warn_of_bound(self, points: WeightedPoints, sizes: Sizes, power: float = 1) -> None:
+        if bound := self._rests_on_bound(points, sizes, power):
             warn(
                 f"{bound}, so an unlimited {'premium' if power == 1 else 'variance'} rests on that "
                 "bound and not on the data. Quantiles and limited layers depend on it far less.",
                 AccuracyWarning,
             )
 
-    def _risk(
-        self, belief: Belief, data: Experience, exposure: float, deductible: float, limit: float
+    def risk(
+        self,
+        points: WeightedPoints,
+        data: Experience,
+        exposure: float,
+        deductible: float,
+        limit: float,
     ) -> Risk:
-        def lay_out(points: Belief, mixed: bool) -> Scenarios:
-            payments = Payment(self._law(points.values), data.threshold, deductible, limit)
-            return Scenarios(OneClaim(np.ones_like(points.weights)), payments, points.weights)
+        def lay_out(nodes: WeightedPoints, mixed: bool) -> Scenarios:
+            payments = Payment(self._law(nodes.values), data.threshold, deductible, limit)
+            return Scenarios(OneClaim(np.ones_like(nodes.weights)), payments, nodes.weights)
 
-        tail = self._priced_tail(belief, Sizes.of(data), limit)
-        return Risk(belief, lay_out, CountTail(), tail)
+        tail = self.priced_tail(points, Sizes.of(data), limit)
+        return Risk(points, lay_out, CountTail(), tail)
 
     def _sum_law(self, values: Values, claims: np.ndarray) -> SizeLaw:
         """The law of a total of so many claims, for the models that take totals."""
         raise NotImplementedError
 
-    def _observations(self, data: Experience) -> list[Observations]:
+    def observations(self, data: Experience) -> list[Observations]:
         sizes = Sizes.of(data)
 
         def law(values: Values, rows: np.ndarray) -> tuple[SizeLaw, Any, Any]:
@@ -198,19 +207,19 @@ class SizeModel(Model):
             log_sf = -rng.exponential(size=(size.scenarios[0], len(rows)))
             return size.isf(log_sf + size.log_sf(above)) + shift
 
-        left_out = by_refitting(sizes, self._update)
+        left_out = by_refitting(sizes, self.update)
         name = "amounts" if sizes.single else "totals"
         found = Observations(name, sizes.totals, sizes.weights, log_likelihood, draw, left_out)
         return [found] if len(sizes) else []
 
-    def _review(self, belief: Belief, data: Experience) -> None:
+    def review(self, points: WeightedPoints, data: Experience) -> None:
         sizes = Sizes.of(data)
         if not len(sizes):
             return
-        self._warn_of_bound(belief, sizes)
+        self._warn_of_bound(points, sizes)
         # Some claim of each row is at least that row's average.
         largest = float((sizes.totals / sizes.claims).max())
-        chance = belief.weights @ Payment(self._law(belief.values), sizes.threshold).sf(largest)
+        chance = points.weights @ Payment(self._law(points.values), sizes.threshold).sf(largest)
         if sizes.count * chance < 1e-4:
             warn(
                 f"The claims vary far more than the fitted {type(self).__name__} allows: it gives "
@@ -220,7 +229,7 @@ class SizeModel(Model):
             )
 
 
-def piles_up(belief: Belief, name: str, bound: float) -> bool:
+def piles_up(points: WeightedPoints, name: str, bound: float) -> bool:
     """Whether the density at the bound is at least about a quarter of a normal's peak."""
-    near = belief.moments(name)[1] / 4
-    return near > 0 and belief.cdf(name, bound + near) - belief.cdf(name, bound - near) > 0.025
+    near = points.moments(name)[1] / 4
+    return near > 0 and points.cdf(name, bound + near) - points.cdf(name, bound - near) > 0.025

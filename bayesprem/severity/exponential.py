@@ -10,19 +10,19 @@ import numpy as np
 from scipy import special
 
 from bayesprem.data.experience import Experience
-from bayesprem.inference.beliefs import Belief, Values
 from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
-from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import Likelihood
+from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import SizeLaw, SizeTail
 from bayesprem.model import POSITIVE, Domain, parameter
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, order_at_zero, support_of
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.gamma_law import GammaLaw
 from bayesprem.severity.sizes import Sizes
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +75,9 @@ def tail_by_rate(prior: Parameter, order: float, heaviest: SizeLaw | None) -> Si
 class ExponentialSizes(SizeModel):
     """Exponential sizes whose one parameter is ``rate``, however its prior is stated."""
 
-    _takes_totals = _is_exponential = True
+    takes_totals = is_exponential = True
 
-    def _domains(self) -> dict[str, Domain]:
+    def domains(self) -> dict[str, Domain]:
         return {"rate": POSITIVE}
 
     def _law(self, values: Values) -> ExponentialLaw:
@@ -96,26 +96,26 @@ class ExponentialSizes(SizeModel):
         claims, excess, constant = self._statistics(sizes)
         return Likelihood(lambda x: claims * np.log(x["rate"]) - excess * x["rate"] + constant)
 
-    def _update(self, sizes: Sizes) -> Belief:
-        prior = self._priors()["rate"]
+    def update(self, sizes: Sizes) -> WeightedPoints:
+        prior = self.priors()["rate"]
         if is_conjugate(prior):
             return Conjugate(prior, *self._statistics(sizes))
-        return super()._update(sizes)
+        return super().update(sizes)
 
-    def _tail(self, belief: Belief, sizes: Sizes) -> SizeTail:
-        prior = self._priors()["rate"]
+    def _tail(self, points: WeightedPoints, sizes: Sizes) -> SizeTail:
+        prior = self.priors()["rate"]
         lowest = support_of(prior)[0]
         heaviest = ExponentialLaw(np.array([lowest])) if lowest else None
         return tail_by_rate(prior, order_at_zero(prior) + sizes.count, heaviest)
 
-    def _plan(self, data: Experience, sampler: str) -> Plan:
+    def plan(self, data: Experience, sampler: str) -> Plan:
         sizes = Sizes.of(data)
         count, total, _ = self._statistics(sizes)
         claims, excess, weights = sizes.claims, sizes.excess, sizes.weights
         if len(sizes) > 100 or not excess.all():  # the grand total says as much as its parts
             claims, excess, weights = np.array([count]), np.array([total]), np.ones(1)
         inputs = {"excess_observed": excess, "excess_weights": weights, "claims": claims}
-        step, prior = type(self)._graph, self._priors()["rate"]
+        step, prior = type(self)._graph, self.priors()["rate"]
         return plan_for_rate(sampler, step, prior, count, total, **inputs)
 
     @classmethod

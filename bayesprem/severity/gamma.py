@@ -11,11 +11,11 @@ from scipy import special
 
 from bayesprem import priors
 from bayesprem.errors import InputError
-from bayesprem.inference.beliefs import Belief, Values
-from bayesprem.inference.cells import condense
 from bayesprem.inference.quadrature import Likelihood
+from bayesprem.inference.row_groups import condense
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, parameter
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Parameter, order_at_zero, parts_of, support_of
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.exponential import tail_by_rate
@@ -23,7 +23,7 @@ from bayesprem.severity.gamma_law import GammaLaw
 from bayesprem.severity.sizes import Sizes
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -42,13 +42,13 @@ class Gamma(SizeModel):
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
         return {"rate": priors.Gamma(shape=2, rate=sizes.mean / 10)}
 
-    def _resolve_sizes(self, sizes: Sizes) -> Self:
+    def resolve_sizes(self, sizes: Sizes) -> Self:
         if sizes.threshold and not sizes.single:
             raise InputError(
                 "Gamma sizes above a threshold cannot be fitted to totals: they need each claim's "
                 "amount. Give amounts, or use Exponential sizes."
             )
-        return super()._resolve_sizes(sizes)
+        return super().resolve_sizes(sizes)
 
     def _law(self, values: Values) -> GammaLaw:
         return GammaLaw(values["shape"], values["rate"])
@@ -73,7 +73,7 @@ class Gamma(SizeModel):
 
         return Likelihood(log, cost=len(claims))
 
-    def _tail(self, belief: Belief, sizes: Sizes) -> SizeTail:
+    def _tail(self, points: WeightedPoints, sizes: Sizes) -> SizeTail:
         (smallest, largest), lowest = support_of(self.shape), support_of(self.rate)[0]
         # A shape that only tends to 0 still leaves the moment of that very order finite.
         order = order_at_zero(self.rate) + sizes.count * max(smallest, 1e-9 / (sizes.count or 1))

@@ -10,18 +10,18 @@ import numpy as np
 from scipy import special
 
 from bayesprem.data.experience import Experience
-from bayesprem.inference.beliefs import Belief, Values
-from bayesprem.inference.plan import Plan
 from bayesprem.inference.quadrature import Likelihood
+from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, REAL, parameter
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Gamma, Normal, Parameter, Prior, Uniform, parts_of, support_of
 from bayesprem.severity.base import SizeModel, piles_up
 from bayesprem.severity.gamma_law import PartialMoments
 from bayesprem.severity.sizes import Sizes
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 _LOG_ROOT_TAU = math.log(math.tau) / 2
 
@@ -80,7 +80,7 @@ class Lognormal(SizeModel):
 
         return Likelihood(log)
 
-    def _tail(self, belief: Belief, sizes: Sizes) -> SizeTail:
+    def _tail(self, points: WeightedPoints, sizes: Sizes) -> SizeTail:
         sigmas, highest = support_of(self.sigma), support_of(self.mu)[1]
         rates = [part.rate for _, part in parts_of(self.mu) if isinstance(part, Gamma)]
         index = (
@@ -92,11 +92,11 @@ class Lognormal(SizeModel):
                 return "lognormal claims have no exponential moment. Set a limit."
             if index:
                 return f"the prior {self.mu!r} on mu has too long a tail. Use a Normal, or a limit."
-            far = max(3.0, 2 * belief.moments("sigma")[0])
+            far = max(3.0, 2 * points.moments("sigma")[0])
             return (
                 f"the prior {self.sigma!r} lets the lognormal's sigma grow without bound, and "
                 "exp(sigma²/2) outgrows any amount of data. The fault lies in the far tail: the "
-                f"posterior weight above sigma = {far:.3g} is {belief.share_above('sigma', far)}. "
+                f"posterior weight above sigma = {far:.3g} is {points.share_above('sigma', far)}. "
                 "A limit on each claim, or a bounded prior such as Uniform, cures it."
             )
 
@@ -104,22 +104,22 @@ class Lognormal(SizeModel):
         heaviest = LognormalLaw(np.array(highest), np.maximum(sigmas, 1e-9)) if bounded else None
         return SizeTail(index, index, index, 0.0, heaviest, reason)
 
-    def _rests_on_bound(self, belief: Belief, sizes: Sizes, power: float) -> str | None:
+    def _rests_on_bound(self, points: WeightedPoints, sizes: Sizes, power: float) -> str | None:
         upper = support_of(self.sigma)[1]
         if not isinstance(self.sigma, Prior) or math.isinf(upper):
             return None
         # A moment weighs each sigma by exp((power·sigma)²/2), which can outrun the likelihood.
-        typical = belief.moments("sigma")[0]
+        typical = points.moments("sigma")[0]
         fall = sizes.count * (math.log(upper / typical) + ((typical / upper) ** 2 - 1) / 2)
         bound = f"the upper bound {upper:g} of the lognormal's sigma"
-        if piles_up(belief, "sigma", upper):
+        if piles_up(points, "sigma", upper):
             return f"The posterior piles up at {bound}"
         if power**2 * (upper**2 - typical**2) / 2 > fall:
             return f"So few claims do not rule out {bound}"
         return None
 
-    def _plan(self, data: Experience, sampler: str) -> Plan:
-        plan, sizes = super()._plan(data, sampler), Sizes.of(data)
+    def plan(self, data: Experience, sampler: str) -> Plan:
+        plan, sizes = super().plan(data, sampler), Sizes.of(data)
         # Above a threshold many claims tell little but mu/sigma², and leave a parabolic ridge.
         if sizes.threshold and sizes.count >= 30:
             plan.inputs["centre"] = np.array(_log_moments(sizes)[0])
@@ -130,7 +130,7 @@ class Lognormal(SizeModel):
         import pymc as pm
         from pymc.distributions.dist_math import normal_lccdf
 
-        from bayesprem.inference.ridges import Natural
+        from bayesprem.inference.sampling.transforms import Natural
 
         def log_sf(x: Any, mu: Any, sigma: Any) -> Any:
             return normal_lccdf(mu, sigma, pm.math.log(x))

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from bayesprem.inference.beliefs import Belief, Values
-from bayesprem.inference.cells import condense
 from bayesprem.inference.quadrature import Likelihood
+from bayesprem.inference.row_groups import condense
 from bayesprem.loss.laws import SizeLaw, SizeTail
 from bayesprem.model import POSITIVE, parameter
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, Prior, Uniform, support_of
 from bayesprem.severity.base import SizeModel, piles_up
 from bayesprem.severity.sizes import Sizes
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ class Pareto(SizeModel):
 
         return Likelihood(log, cost=4)
 
-    def _tail(self, belief: Belief, sizes: Sizes) -> SizeTail:
+    def _tail(self, points: WeightedPoints, sizes: Sizes) -> SizeTail:
         lowest, largest = support_of(self.shape)[0], support_of(self.scale)[1]
 
         def reason(needed: float) -> str:
@@ -95,7 +95,7 @@ class Pareto(SizeModel):
                 return f"the Pareto's shape is {lowest:g}, and must exceed {needed:g}. Set a limit."
             return (
                 f"the prior {self.shape!r} lets the Pareto's shape reach {needed:g}. The posterior "
-                f"weight at or below {needed:g} is {belief.share_below('shape', needed)}, and any "
+                f"weight at or below {needed:g} is {points.share_below('shape', needed)}, and any "
                 f"is too much. A limit on each claim, or a prior bounded above {needed:g}, "
                 "cures it."
             )
@@ -109,9 +109,9 @@ class Pareto(SizeModel):
             reason=reason,
         )
 
-    def _rests_on_bound(self, belief: Belief, sizes: Sizes, power: float) -> str | None:
+    def _rests_on_bound(self, points: WeightedPoints, sizes: Sizes, power: float) -> str | None:
         lowest = support_of(self.shape)[0]
-        if lowest > 1 and piles_up(belief, "shape", lowest):
+        if lowest > 1 and piles_up(points, "shape", lowest):
             return f"The posterior piles up at the lower bound {lowest:g} of the Pareto's shape"
         return None
 
@@ -120,7 +120,7 @@ class Pareto(SizeModel):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from bayesprem.inference.ridges import LogRatio
+        from bayesprem.inference.sampling.transforms import LogRatio
 
         def amounts(shape: Any, scale: Any, size: Any = None) -> Any:
             return pm.Pareto.dist(shape, scale, size=size) - scale

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
-from bayesprem.inference.cells import MANY, condense, group
+from bayesprem.inference.row_groups import MANY, condense, group
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,12 +30,12 @@ class TwoStream(ExponentialSizes):
                 self, name, number(f"TwoStream's {name}", getattr(self, name), above=0)
             )
 
-    def _priors(self) -> dict[str, Parameter]:
+    def priors(self) -> dict[str, Parameter]:
         components: list[Parameter] = [self.mu, Gamma(shape=self.delta, rate=self.sigma)]
         return {"rate": Mixture(components=components, weights=[self.nu, 1 - self.nu])}
 
-    def _with(self, changes: Mapping[str, Parameter]) -> Exponential:
-        return Exponential(**(self._priors() | dict(changes)))
+    def with_priors(self, changes: Mapping[str, Parameter]) -> Exponential:
+        return Exponential(**(self.priors() | dict(changes)))
 
-    def _component_names(self, name: str) -> tuple[str, ...]:
+    def component_names(self, name: str) -> tuple[str, ...]:
         return "foreseeable", "unforeseeable"

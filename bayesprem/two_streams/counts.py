@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from bayesprem.data.wording import option
 from bayesprem.errors import InputError
 from bayesprem.two_streams.climbing import climb
 from bayesprem.two_streams.mixture import NEVER, ODDS, Mixture, Parameters, log_odds, log_shares
 from bayesprem.two_streams.records import Records, two_points
+from bayesprem.wording import option
 
 # The least variance beyond a Poisson's, as a share of it. It stands for none.
 _CALM = 1e-8

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesprem.data.wording import option
 from bayesprem.errors import InputError, number, whole
 from bayesprem.two_streams.climbing import Climb, climb
 from bayesprem.two_streams.mixture import SAME, Mixture
+from bayesprem.wording import option
 
 STARTS = 8
 # Multiples of these fill the unit cube evenly however many are taken, and need no seed.

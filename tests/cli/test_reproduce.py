@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from bayesprem import frequency, priors
-from bayesprem.report.papers import tables
+from bayesprem.papers import tables
 from tests import reference
 
 # How many printed figures are wrong, by the account of docs/errata.md.

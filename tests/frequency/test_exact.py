@@ -77,11 +77,11 @@ def test_quadrature_finds_the_conjugate_answer_however_sharp(shape, rate, claims
     from bayesprem.inference.quadrature import Likelihood, Quadrature
 
     likelihood = Likelihood(lambda x: special.xlogy(claims, x["rate"]) - exposure * x["rate"])
-    belief = Quadrature({"rate": priors.Gamma(shape=shape, rate=rate)}, likelihood)
+    points = Quadrature({"rate": priors.Gamma(shape=shape, rate=rate)}, likelihood)
     truth = stats.gamma(shape + claims, scale=1 / (rate + exposure))
-    assert belief.moments("rate") == pytest.approx((truth.mean(), truth.std()), rel=1e-6)
+    assert points.moments("rate") == pytest.approx((truth.mean(), truth.std()), rel=1e-6)
     if shape + claims > 0.02:
-        assert belief.quantile("rate", 0.05) == pytest.approx(truth.ppf(0.05), rel=1e-5)
+        assert points.quantile("rate", 0.05) == pytest.approx(truth.ppf(0.05), rel=1e-5)
 
 
 def test_poisson_gamma_premiums_have_their_closed_forms():

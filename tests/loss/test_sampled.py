@@ -19,7 +19,7 @@ MODEL = bp.Compound(frequency.Poisson(rate=RATE), severity.Gamma(shape=2, rate=1
 def sampled(model, seed=1, draws=500, correlation=0.0):
     """Four chains that follow the priors, each draw with this correlation to the one before."""
     rng, chains = np.random.default_rng(seed), {}
-    for name, prior in model._priors().items():
+    for name, prior in model.priors().items():
         if isinstance(prior, priors.Prior):
             noise = rng.normal(0, math.sqrt(1 - correlation**2), (4, draws + 200))
             scores = signal.lfilter([1], [1, -correlation], noise)[:, 200:]
@@ -29,7 +29,7 @@ def sampled(model, seed=1, draws=500, correlation=0.0):
 
 def test_the_transform_mixes_the_exact_distribution_of_each_draw():
     posterior = sampled(MODEL, draws=50)
-    rates, n = posterior._belief.values["frequency_rate"][:, None], np.arange(1, 150)
+    rates, n = posterior.points.values["frequency_rate"][:, None], np.arange(1, 150)
     x = np.array([1, 10, 40, 95]) + 0.025
     expected = stats.poisson.pmf(n, rates).mean(axis=0) @ stats.gamma.sf(x, 2 * n[:, None])
     for method in ("fft", "recursive"):
@@ -86,7 +86,7 @@ def test_the_three_routes_agree(sizes, deductible):
 
 def test_counts_are_simulated_or_mixed():
     posterior, k = sampled(frequency.Poisson(rate=RATE)), np.arange(12)
-    mixed = stats.poisson.pmf(k, posterior._belief.values["rate"][:, None]).mean(axis=0)
+    mixed = stats.poisson.pmf(k, posterior.points.values["rate"][:, None]).mean(axis=0)
     loss, drawn = posterior.predictive(method="fft"), posterior.predictive().pmf(k)
     np.testing.assert_allclose(loss.pmf(k), mixed)
     assert (np.abs(drawn - stats.nbinom.pmf(k, 8, 2 / 3)) < 4 * drawn.mcse).all()

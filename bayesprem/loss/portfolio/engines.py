@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from bayesprem.errors import AccuracyWarning, InputError, warn
+from bayesprem.formatting import number
 from bayesprem.loss import gridded, grids, recursion, simulation
 from bayesprem.loss.curve import Curve, Rows
 from bayesprem.loss.distribution import LossDistribution
@@ -18,7 +19,6 @@ from bayesprem.loss.outcome import Moments, Outcome
 from bayesprem.loss.pieces import Piece
 from bayesprem.loss.portfolio.claims import IndependentClaims, SampledClaims
 from bayesprem.loss.portfolio.holdings import Holdings
-from bayesprem.report.formatting import number
 
 Claims = IndependentClaims | SampledClaims
 _OUTSIDE = 1e-18  # the most that the grid leaves out at either end

@@ -74,7 +74,7 @@ class PortfolioRisk(Tilted):
 
     @cached_property
     def _mixed(self) -> list[Scenarios]:
-        return [risk.lay_out(risk.belief, True) for risk in self.counts]
+        return [risk.lay_out(risk.points, True) for risk in self.counts]
 
     def net_premium(self) -> Premium:
         if self.standard_error:
@@ -86,7 +86,7 @@ class PortfolioRisk(Tilted):
         """Of E[S | rates] under the posterior, to a few thousandths of its spread."""
         if self.standard_error:
             return np.quantile(self._expected @ self._moments[0], levels)
-        rules = [risk.lay_out(risk.belief.thinned(5), False) for risk in self.counts]
+        rules = [risk.lay_out(risk.points.thinned(5), False) for risk in self.counts]
         parts = [
             m * (n.counts.mean() - c)
             for n, m, c in zip(rules, self._moments[0], self._claims, strict=True)
@@ -142,7 +142,7 @@ class PortfolioRisk(Tilted):
         t = np.exp(np.arange(-25, 130, 0.25)) / mean
         log_transform, centre, spread = np.zeros((3, len(t)))
         for risk, first, second in zip(self.counts, *self._moments, strict=True):
-            nodes = risk.lay_out(risk.belief, False)
+            nodes = risk.lay_out(risk.points, False)
             claims = nodes.counts.mean()
             with np.errstate(divide="ignore"):
                 logs = np.log(nodes.weights) - np.outer(t, first * claims)

@@ -25,10 +25,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from bayesprem.data.wording import option
 from bayesprem.errors import InputError
 from bayesprem.rating.book import Book, Sizes
 from bayesprem.rating.posteriors import CountPosterior, PoissonPosterior, SizePosterior
+from bayesprem.wording import option
 
 if TYPE_CHECKING:
     import pandas as pd

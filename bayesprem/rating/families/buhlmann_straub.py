@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayesprem.data.experience import Experience
-from bayesprem.data.wording import option
 from bayesprem.errors import InputError, number
 from bayesprem.rating import estimation
 from bayesprem.rating.book import Book
@@ -15,6 +14,7 @@ from bayesprem.rating.families.base import CountFamily, Draws, Fit
 from bayesprem.rating.gammas import GammaMixture
 from bayesprem.rating.grouping import Grouping
 from bayesprem.rating.posteriors import CountPosterior, PoissonPosterior
+from bayesprem.wording import option
 
 
 class BuhlmannStraub(CountFamily):

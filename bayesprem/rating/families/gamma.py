@@ -9,12 +9,12 @@ import numpy as np
 from scipy import special
 
 from bayesprem import priors
-from bayesprem.data.wording import option
 from bayesprem.errors import DataWarning, InputError, warn
 from bayesprem.rating import estimation
 from bayesprem.rating.book import Sizes
 from bayesprem.rating.families.base import SAMPLING, Draws, Fit, SizeFamily
 from bayesprem.rating.gammas import GammaMixture
+from bayesprem.wording import option
 
 
 class GammaSizes(SizeFamily):

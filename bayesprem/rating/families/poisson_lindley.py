@@ -8,12 +8,12 @@ import numpy as np
 from scipy import optimize, special
 
 from bayesprem import priors
-from bayesprem.data.wording import option
 from bayesprem.errors import ConvergenceWarning, DataWarning, InputError, warn
 from bayesprem.rating import estimation, lindley
 from bayesprem.rating.book import Book
 from bayesprem.rating.families.base import SAMPLING, CountFamily, Draws, Fit
 from bayesprem.rating.lindley import Grid, LindleyPosterior
+from bayesprem.wording import option
 
 MOST_HISTORIES = 2_000_000
 # The grid for fitting is the pooled estimate plus these: fine nearby, and reaching far.

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from bayesprem.data.wording import option
 from bayesprem.errors import DataWarning, InputError, warn, whole
 from bayesprem.rating import two_stream_fits as fits
 from bayesprem.rating.book import Book, Sizes
@@ -19,6 +18,7 @@ from bayesprem.rating.gammas import GammaMixture
 from bayesprem.two_streams import counts, goodness, sizes
 from bayesprem.two_streams.joint import Joint
 from bayesprem.two_streams.records import Records
+from bayesprem.wording import option
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -19,7 +19,7 @@ def mean(theta):
 
 
 def integral(f, prior, upper=1):
-    kinks = [x for x in prior._kinks() if x < upper]
+    kinks = [x for x in prior.kinks() if x < upper]
     return integrate.quad_vec(lambda x: f(x) * prior.pdf(x), 0, upper, points=kinks, epsrel=1e-11)[
         0
     ]

@@ -4,10 +4,10 @@ from collections import Counter
 
 import pandas as pd
 
-from bayesprem.report import formatting
+from bayesprem import formatting
+from bayesprem.papers import verdicts
+from bayesprem.papers.tables import Table
 from bayesprem.report.document import Document, Section
-from bayesprem.report.papers import verdicts
-from bayesprem.report.papers.tables import Table
 
 _FORMATS = {
     "published": lambda x: f"{x:,.10g}",

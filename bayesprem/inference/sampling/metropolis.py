@@ -10,12 +10,12 @@ from pymc.step_methods.compound import BlockedStep
 
 from bayesprem.errors import InputError
 from bayesprem.inference import compat
-from bayesprem.inference.graph import assemble
-from bayesprem.inference.plan import Plan
 from bayesprem.inference.sampled import Chains, Run
+from bayesprem.inference.sampling.graph import assemble
+from bayesprem.inference.sampling.plan import Plan
 
 if TYPE_CHECKING:
-    from bayesprem.inference.sampling import Progress
+    from bayesprem.inference.sampling.samplers import Progress
 
 
 def _of_point(model: pm.Model, outputs: list[Any]) -> Any:

@@ -7,7 +7,7 @@ from functools import cache
 import bayesprem as bp
 from bayesprem import frequency, priors, severity
 from bayesprem.loss.premium import Premium
-from bayesprem.report.papers.tables import (
+from bayesprem.papers.tables import (
     Figures,
     Paper,
     Row,

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesprem.analysis.contamination import REACH, Contaminant, Contaminants, Contaminated
 from bayesprem.data.experience import Experience
 from bayesprem.errors import (
     InfinitePremium,
@@ -25,7 +26,6 @@ from bayesprem.inference.posterior import cover_terms
 from bayesprem.model import Model
 from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Prior, mean_of
-from bayesprem.rating.contamination import REACH, Contaminant, Contaminants, Contaminated
 
 CLASSES = ("any", "unimodal", "unimodal_above")
 Place = tuple[float, ...]
@@ -73,10 +73,8 @@ class PremiumBounds:
             if usual is not None and not is_money:
                 usual = np.unique(np.r_[np.arange(5), usual.round()]).astype(int)
             for x in values if usual is None else usual:  # type: ignore[union-attr]
-                data = problem.model._one_period(x, problem.data)
-                other = Contaminated(
-                    *problem.model._prepare(data), problem.principle, problem.terms
-                )
+                data = problem.model.one_period(x, problem.data)
+                other = Contaminated(*problem.model.prepare(data), problem.principle, problem.terms)
                 rows[x] = _Search(other, self.contamination).bounds(self.epsilon)[0]
         columns = ["premium", "lower", "upper", "sensitivity"]
         figures = [[getattr(bounds, name) for name in columns] for bounds in rows.values()]
@@ -114,27 +112,27 @@ class _Search:
 
     def __init__(self, problem: Contaminated, contamination: str) -> None:
         self.problem, self.contamination = problem, contamination
-        self.is_money = problem.model._has_sizes
+        self.is_money = problem.model.has_sizes
 
     def typical_loss(self) -> float:
         model, data = self.problem.model, self.problem.data
-        belief = model._exact(data)
-        means = {name: belief.moments(name)[0] for name in belief.names}
-        return model._plug_in(means).exact().bayes_premium()
+        points = model.exact_points(data)
+        means = {name: points.moments(name)[0] for name in points.names}
+        return model.fixed_at(means).exact().bayes_premium()
 
     def _contaminants(self, name: str) -> Contaminants:
         model = self.problem.model
-        prior, domain = model._priors().get(name), model._contaminable().get(name)
+        prior, domain = model.priors().get(name), model.contaminable().get(name)
         if domain is None:
             raise InputError(
                 f"{name!r} cannot be contaminated. That takes the one parameter of a Poisson, "
                 "PoissonLindley or Exponential model, or a two-stream rate. "
-                f"This model has {', '.join(model._contaminable()) or 'none'}."
+                f"This model has {', '.join(model.contaminable()) or 'none'}."
             )
         assert prior is not None
         mode = None
         if self.contamination != "any":
-            mode = prior._mode() if isinstance(prior, Prior) else prior
+            mode = prior.peak() if isinstance(prior, Prior) else prior
             if mode is None:
                 raise InputError(
                     f'{name}\'s prior {prior!r} has no single mode. Use contamination="any".'
@@ -204,8 +202,10 @@ class _Search:
         self, name: str, family: Contaminants, given: dict[str, float]
     ) -> tuple[float, float]:
         """Where the data alone put a parameter, and how sharply."""
-        belief = self.problem.model._with(given | {name: family.vague()})._exact(self.problem.data)
-        low, middle, high = (family.position(belief.quantile(name, p)) for p in (0.16, 0.5, 0.84))
+        points = self.problem.model.with_priors(given | {name: family.vague()}).exact_points(
+            self.problem.data
+        )
+        low, middle, high = (family.position(points.quantile(name, p)) for p in (0.16, 0.5, 0.84))
         return middle, (high - low) / 2
 
     def _cliffs(
@@ -329,15 +329,15 @@ def premium_bounds(
     """
     if not isinstance(model, Model):
         raise InputError(f"premium_bounds takes a model and its data, got {type(model).__name__}.")
-    model, data = model._prepare(data)
+    model, data = model.prepare(data)
     if not isinstance(epsilon, Mapping):
-        free = [k for k, prior in model._priors().items() if isinstance(prior, Prior)]
-        epsilon = dict.fromkeys([k for k in free if k in model._contaminable()] or free, epsilon)
+        free = [k for k, prior in model.priors().items() if isinstance(prior, Prior)]
+        epsilon = dict.fromkeys([k for k in free if k in model.contaminable()] or free, epsilon)
     if not epsilon:
         raise InputError("epsilon must name a parameter, such as {'severity_rate': 0.15}.")
     shares = {k: number(f"epsilon of {k}", x, at_least=0, below=1) for k, x in epsilon.items()}
     terms = cover_terms(exposure, deductible, limit)
-    model._check_terms(data, *terms)
+    model.check_terms(data, *terms)
     problem = Contaminated(model, data, as_principle(principle), terms)
     bounds, fault = _Search(problem, choice("contamination", contamination, CLASSES)).bounds(shares)
     if fault:

@@ -3,9 +3,9 @@ import math
 import pytest
 
 from bayesprem.loss.premium import Premium
-from bayesprem.report.papers import papers
-from bayesprem.report.papers.tables import Row, percent_above
-from bayesprem.report.papers.verdicts import judged
+from bayesprem.papers import papers
+from bayesprem.papers.tables import Row, percent_above
+from bayesprem.papers.verdicts import judged
 
 
 @pytest.mark.parametrize(

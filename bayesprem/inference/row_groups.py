@@ -11,8 +11,8 @@ import pandas as pd
 from numpy.polynomial import chebyshev
 
 from bayesprem.data.experience import Experience
-from bayesprem.inference.beliefs import Values
 from bayesprem.inference.quadrature import NO_DATA, Likelihood
+from bayesprem.numerics.weighted_points import Values
 
 _FEW = 500  # up to so many rows stay as they are, which keeps a PyMC model easy to read
 MANY = 1_000  # distinct rows, beyond which a sampler too is given them condensed
@@ -51,7 +51,7 @@ def condense(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class RowGroups:
     """Observed counts or totals, with the number of policies that each stands for."""
 
     observed: np.ndarray
@@ -60,21 +60,21 @@ class Cells:
     weights: np.ndarray
 
     @classmethod
-    def of(cls, data: Experience, observed: np.ndarray | None) -> Cells:
+    def of(cls, data: Experience, observed: np.ndarray | None) -> RowGroups:
         """Rows without policies or without exposure say nothing, and are left out."""
         if observed is None:
             return cls(np.zeros(0, int), np.zeros(0), np.zeros(0, bool), np.zeros(0))
         is_open = np.zeros(len(data), bool) if data.is_open is None else data.is_open
-        used = (data._weights > 0) & (data._volumes > 0) & ~(is_open & (observed == 0))
-        columns = (column[used] for column in (observed, data._volumes, is_open))
-        weights, observed, exposure, is_open = group(data._weights[used], *columns)
+        used = (data.row_weights > 0) & (data.volumes > 0) & ~(is_open & (observed == 0))
+        columns = (column[used] for column in (observed, data.volumes, is_open))
+        weights, observed, exposure, is_open = group(data.row_weights[used], *columns)
         return cls(observed, exposure, is_open, weights)
 
     def __len__(self) -> int:
         return len(self.weights)
 
-    def __getitem__(self, rows: Any) -> Cells:
-        return Cells(*(column[rows] for column in vars(self).values()))
+    def __getitem__(self, rows: Any) -> RowGroups:
+        return RowGroups(*(column[rows] for column in vars(self).values()))
 
     @property
     def total(self) -> float:
@@ -86,23 +86,23 @@ class Cells:
 
     def inputs(self, name: str) -> dict[str, np.ndarray | None]:
         """For a `Plan`, as `Graph.observe` expects them."""
-        cells = self.condensed() if len(self) > MANY else self
+        groups = self.condensed() if len(self) > MANY else self
         return {
-            f"{name}_observed": cells.observed,
-            f"{name}_weights": cells.weights,
-            f"{name}_open": cells.is_open.astype(float) if cells.is_open.any() else None,
-            "exposure": cells.exposure,
+            f"{name}_observed": groups.observed,
+            f"{name}_weights": groups.weights,
+            f"{name}_open": groups.is_open.astype(float) if groups.is_open.any() else None,
+            "exposure": groups.exposure,
         }
 
-    def tabulated(self) -> Cells:
+    def tabulated(self) -> RowGroups:
         """Grouped, however few they are."""
         if len(set(zip(self.observed, self.exposure, self.is_open, strict=True))) == len(self):
             return self
         weights, *columns = group(self.weights, self.observed, self.exposure, self.is_open, few=0)
-        return Cells(columns[0], columns[1], columns[2], weights)
+        return RowGroups(columns[0], columns[1], columns[2], weights)
 
-    def condensed(self) -> Cells:
-        """Far fewer cells with the same likelihood, where exposures or totals take many values."""
+    def condensed(self) -> RowGroups:
+        """Far fewer groups with the same likelihood, where exposures or totals take many values."""
         if len(self) <= 32:
             return self
         distinct = {name: len(np.unique(getattr(self, name))) for name in ("observed", "exposure")}
@@ -119,15 +119,15 @@ class Cells:
                 x, weights = condense(x, weights)
             piece = replace(self[np.full(len(x), rows[0])], weights=weights, **{along: x})
             pieces.append(vars(piece).values())
-        return Cells(*map(np.concatenate, zip(*pieces, strict=True)))
+        return RowGroups(*map(np.concatenate, zip(*pieces, strict=True)))
 
-    def likelihood(self, log_terms: Callable[[Values, Cells], np.ndarray]) -> Likelihood:
-        """From each cell's log-probability, given parameters with a last axis for the cells."""
+    def likelihood(self, log_terms: Callable[[Values, RowGroups], np.ndarray]) -> Likelihood:
+        """From each cell's log-probability, given parameters with a last axis for the groups."""
         if not len(self):
             return NO_DATA
-        cells = self.condensed()
+        groups = self.condensed()
 
         def log(values: Values) -> np.ndarray:
-            return log_terms({k: x[..., None] for k, x in values.items()}, cells) @ cells.weights
+            return log_terms({k: x[..., None] for k, x in values.items()}, groups) @ groups.weights
 
-        return Likelihood(log, cost=len(cells))
+        return Likelihood(log, cost=len(groups))

@@ -5,7 +5,7 @@ from typing import Any
 
 import bayesprem as bp
 from bayesprem import frequency, principles, priors, severity
-from bayesprem.report.papers.tables import Figures, Paper, Row, Solver, Table, settings
+from bayesprem.papers.tables import Figures, Paper, Row, Solver, Table, settings
 
 _CONTAMINATED = {"eps1": "frequency_rate", "eps2": "severity_rate"}
 

@@ -10,9 +10,9 @@ import pandas as pd
 from scipy import special
 
 from bayesprem.errors import AccuracyWarning, InputError, NoExactAnswerError, warn
-from bayesprem.inference.beliefs import Belief
 from bayesprem.inference.observations import Observations
 from bayesprem.inference.posterior import Posterior
+from bayesprem.numerics.weighted_points import WeightedPoints
 
 _MOST_REFITS = 200
 
@@ -37,14 +37,14 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
             raise InputError(
                 f"{name!r} is not a posterior. Pass model.fit(data) or model.exact(data)."
             )
-        kinds = posterior.model._observations(posterior.data)
+        kinds = posterior.model.observations(posterior.data)
         if not kinds:
             raise InputError(f"{name!r} was given no data, so there is nothing to leave out.")
         if name != first and posterior.data != posteriors[first].data:
             raise InputError(f"{name!r} and {first!r} were fitted to different data. Use the same.")
         found = [
             _leave_one_out(
-                name, posterior._belief.part(k.prefix) if k.prefix else posterior._belief, k
+                name, posterior.points.part(k.prefix) if k.prefix else posterior.points, k
             )
             for k in kinds
         ]
@@ -73,11 +73,11 @@ def _error_of_sum(terms: np.ndarray, weights: np.ndarray) -> float:
     return math.sqrt(weights @ (terms - weights @ terms / weights.sum()) ** 2)
 
 
-def _importance(belief: Belief, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _importance(points: WeightedPoints, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row of log-likelihoods, the leave-one-out term and whether to trust it."""
-    log_weights = belief.log_weights - logs
+    log_weights = points.log_weights - logs
     log_weights -= special.logsumexp(log_weights, axis=1, keepdims=True)
-    if belief.chains:
+    if points.chains:
         from bayesprem.inference.compat import smoothed_log_weights
 
         trusted = np.ones(len(logs), dtype=bool)
@@ -86,21 +86,21 @@ def _importance(belief: Belief, logs: np.ndarray) -> tuple[np.ndarray, np.ndarra
             log_weights[rough], pareto_k = smoothed_log_weights(-logs[rough])
             trusted[rough] = pareto_k < 0.5
     else:
-        trusted = np.array([belief.resolves(belief.weights, row) for row in np.exp(log_weights)])
+        trusted = np.array([points.resolves(points.weights, row) for row in np.exp(log_weights)])
     return special.logsumexp(log_weights + logs, axis=1), trusted
 
 
-def _leave_one_out(name: str, belief: Belief, kind: Observations) -> tuple[np.ndarray, ...]:
+def _leave_one_out(name: str, points: WeightedPoints, kind: Observations) -> tuple[np.ndarray, ...]:
     """Each observation's term, its log-probability in the sample, and whether it was refitted."""
     alike = np.arange(len(kind.weights)) if kind.kinds is None else kind.kinds
     _, distinct, place = np.unique(alike, axis=0, return_index=True, return_inverse=True)
     pieces = []
     for rows in np.array_split(
-        distinct, min(len(distinct) * len(belief.weights) // 10**6 + 1, len(distinct))
+        distinct, min(len(distinct) * len(points.weights) // 10**6 + 1, len(distinct))
     ):
-        logs = np.maximum(kind.log_likelihood(belief.values, rows).T, -1e300)
+        logs = np.maximum(kind.log_likelihood(points.values, rows).T, -1e300)
         pieces.append(
-            (*_importance(belief, logs), special.logsumexp(belief.log_weights + logs, axis=1))
+            (*_importance(points, logs), special.logsumexp(points.log_weights + logs, axis=1))
         )
     terms, trusted, within = (np.concatenate(column) for column in zip(*pieces, strict=True))
     doubtful = np.flatnonzero(~trusted | np.isin(distinct, kind.pivotal))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import bayesprem as bp
-from bayesprem.report.papers.tables import Figures, Paper, Row, Solver, Table, settings
+from bayesprem.papers.tables import Figures, Paper, Row, Solver, Table, settings
 
 _UNIT, _LIVES_IN_A_CLASS = 500_000, 500
 _WHY = "1.5 in the last printed digit: half for rounding, and one for the paper's own arithmetic"

@@ -6,7 +6,7 @@ from typing import Any
 import bayesprem as bp
 from bayesprem import frequency, priors
 from bayesprem.loss.premium import Premium
-from bayesprem.report.papers.tables import Figures, Paper, Row, Solver, Table
+from bayesprem.papers.tables import Figures, Paper, Row, Solver, Table
 
 _SHUNTERS, _EFFECTIVE_DRAWS = 227, 2_000
 

@@ -61,18 +61,18 @@ def premium_path(
     ends, rows = interval(level), {}
     for name, model in named.items():
         # Default priors are set once, from all the data, so that every step has the same model.
-        resolved, data = model._prepare(data)
+        resolved, data = model.prepare(data)
         if not len(data) or data.policies is not None:
             raise InputError("premium_path needs a history: one row for each period.")
         periods, place = _in_order(data)
         for i, period in enumerate(periods):
             seen = data.select(place <= i)
-            posterior = Posterior(resolved, seen, resolved._exact(seen))
+            posterior = Posterior(resolved, seen, resolved.exact_points(seen))
             rows[name, period] = _state(posterior, ends, data.select(place == i))
         if isinstance(models, Mapping) or model is models:
-            resolved._review(posterior._belief, data)
+            resolved.review(posterior.points, data)
     index = pd.MultiIndex.from_tuples(list(rows), names=["model", "period"])
-    return PremiumPath(pd.DataFrame(list(rows.values()), index), level, resolved._has_sizes)
+    return PremiumPath(pd.DataFrame(list(rows.values()), index), level, resolved.has_sizes)
 
 
 def _in_order(data: Experience) -> tuple[Any, np.ndarray]:
@@ -86,12 +86,12 @@ def _in_order(data: Experience) -> tuple[Any, np.ndarray]:
 
 
 def _state(posterior: Posterior, ends: tuple[float, float], last: Experience) -> dict[str, float]:
-    lower, upper = posterior._risk(1, 0, None).expected_loss_quantiles(ends)
+    lower, upper = posterior.risk(1, 0, None).expected_loss_quantiles(ends)
     state = {"premium": float(posterior.bayes_premium()), "lower": lower, "upper": upper}
     losses = next(x for x in (last.totals, last.amounts, last.counts) if x is not None)
-    if last._volumes.sum() and (losses is not last.counts or not posterior.model._has_sizes):
-        state["observed"] = losses.sum() / last._volumes.sum()
-    if any(isinstance(prior, Mixture) for prior in posterior.model._priors().values()):
+    if last.volumes.sum() and (losses is not last.counts or not posterior.model.has_sizes):
+        state["observed"] = losses.sum() / last.volumes.sum()
+    if any(isinstance(prior, Mixture) for prior in posterior.model.priors().values()):
         for (parameter, component), share in posterior.component_weights()["posterior"].items():  # type: ignore[misc]
             if component == "unforeseeable":
                 state[parameter.replace("rate", component)] = share
@@ -102,7 +102,7 @@ def _with_comparisons(model: Any) -> dict[str, Model]:
     counts, sizes = getattr(model, "frequency", None), getattr(model, "severity", None)
     if not (isinstance(counts, frequency.TwoStream) and isinstance(sizes, severity.TwoStream)):
         return {type(model).__name__: model}
-    mixture: Any = counts._priors()["rate"]
+    mixture: Any = counts.priors()["rate"]
     single = frequency.Poisson(rate=Gamma(mean=mixture.mean, sd=mixture.sd))
     heavy = Gamma(shape=sizes.delta, rate=sizes.sigma)
     return {

@@ -14,8 +14,8 @@ import numpy as np
 from bayesprem.errors import InputError
 from bayesprem.inference import compat
 from bayesprem.inference.convergence import faults_of, warn_of
-from bayesprem.inference.plan import Plan
 from bayesprem.inference.sampled import Chains, Run
+from bayesprem.inference.sampling.plan import Plan
 
 _KEPT = 32  # compiled models
 _compiled: OrderedDict[Hashable, Any] = OrderedDict()
@@ -79,7 +79,7 @@ class _Nuts:
     def __init__(self, plan: Plan, names: list[str]) -> None:
         import nutpie
 
-        from bayesprem.inference.graph import build
+        from bayesprem.inference.sampling.graph import build
 
         self.model = build(plan)
         unobserved = {rv.name for rv in self.model.unobserved_RVs}
@@ -106,7 +106,7 @@ def sample(plan: Plan, run: Run, names: list[str], wanted: bool | None) -> tuple
     with _lock:
         if plan.key not in _compiled:
             progress.say("Compiling the model, which takes a while the first time.", slow=True)
-            from bayesprem.inference.metropolis import Metropolis
+            from bayesprem.inference.sampling.metropolis import Metropolis
 
             with compat.compiling():
                 _compiled[plan.key] = (_Nuts if plan.sampler == "nuts" else Metropolis)(plan, names)

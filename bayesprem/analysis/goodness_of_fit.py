@@ -14,8 +14,8 @@ from scipy import optimize, special
 from bayesprem.data.experience import Experience
 from bayesprem.errors import AccuracyWarning, InputError, warn, whole
 from bayesprem.frequency.base import CountModel
-from bayesprem.inference.cells import Cells
 from bayesprem.inference.posterior import Posterior
+from bayesprem.inference.row_groups import RowGroups
 from bayesprem.loss.laws import average
 from bayesprem.model import Domain
 from bayesprem.priors import Prior, support_of
@@ -78,18 +78,18 @@ def goodness_of_fit(
     """
     if isinstance(model, Posterior) and data is None:
         model, data = model.model, model.data  # type: ignore[assignment]
-    if not isinstance(model, CountModel) or model._takes_pairs:
+    if not isinstance(model, CountModel) or model.takes_pairs:
         raise InputError(
             "goodness_of_fit takes a model of one count and its data, or its posterior."
         )
-    if data is None or (isinstance(data, Experience) and not len(Cells.of(data, data.counts))):
+    if data is None or (isinstance(data, Experience) and not len(RowGroups.of(data, data.counts))):
         raise InputError("goodness_of_fit needs counts.")
-    model, data = model._prepare(data)
-    cells = Cells.of(data, data.counts).tabulated()
-    whole("The largest count", int(cells.observed.max()), at_most=_LARGEST_COUNT)
-    best, log_likelihood = _maximum(model, cells)
-    estimated = sum(isinstance(prior, Prior) for prior in model._priors().values())
-    table = _frequencies(model, best, cells)
+    model, data = model.prepare(data)
+    groups = RowGroups.of(data, data.counts).tabulated()
+    whole("The largest count", int(groups.observed.max()), at_most=_LARGEST_COUNT)
+    best, log_likelihood = _maximum(model, groups)
+    estimated = sum(isinstance(prior, Prior) for prior in model.priors().values())
+    table = _frequencies(model, best, groups)
     pooled = _pooled(table, pool_from)
     observed, expected = pooled.to_numpy().T
     chi_square = float(((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
@@ -100,18 +100,18 @@ def goodness_of_fit(
         pooled=pooled,
         log_likelihood=log_likelihood,
         aic=2 * estimated - 2 * log_likelihood,
-        bic=estimated * math.log(cells.weights.sum()) - 2 * log_likelihood,
+        bic=estimated * math.log(groups.weights.sum()) - 2 * log_likelihood,
         chi_square=chi_square,
         df=df,
         p_value=float(special.chdtrc(df, chi_square)) if df else None,
     )
 
 
-def _maximum(model: CountModel, cells: Cells) -> tuple[dict[str, float], float]:
-    belief, priors, domains = model._update(cells), model._priors(), model._domains()
-    start = {name: belief.moments(name)[0] for name in priors}
-    free = [k for k, prior in priors.items() if isinstance(prior, Prior) and not prior._discrete]
-    few = cells.condensed()
+def _maximum(model: CountModel, groups: RowGroups) -> tuple[dict[str, float], float]:
+    points, priors, domains = model.update(groups), model.priors(), model.domains()
+    start = {name: points.moments(name)[0] for name in priors}
+    free = [k for k, prior in priors.items() if isinstance(prior, Prior) and not prior.discrete]
+    few = groups.condensed()
 
     def natural(u: np.ndarray) -> dict[str, float]:
         return {k: _moved(start[k], x, domains[k]) for k, x in zip(free, u, strict=True)}
@@ -119,9 +119,9 @@ def _maximum(model: CountModel, cells: Cells) -> tuple[dict[str, float], float]:
     def climb(fixed: dict[str, float]) -> tuple[dict[str, float], float, bool]:
         def cost(u: np.ndarray) -> float:
             values = start | fixed | natural(u)
-            if not model._allows(values):
+            if not model.allows(values):
                 return 1e300
-            logs = model._log_terms({k: np.array([x]) for k, x in values.items()}, few)
+            logs = model.log_terms({k: np.array([x]) for k, x in values.items()}, few)
             return min(-float(logs @ few.weights), 1e300)
 
         u = np.zeros(len(free))
@@ -133,10 +133,10 @@ def _maximum(model: CountModel, cells: Cells) -> tuple[dict[str, float], float]:
 
     # The smallest m that the data allow is the likeliest, unless the top class is open.
     choices: list[dict[str, float]] = [{}]
-    for name in [k for k, prior in priors.items() if isinstance(prior, Prior) and prior._discrete]:
+    for name in [k for k, prior in priors.items() if isinstance(prior, Prior) and prior.discrete]:
         lower, upper = support_of(priors[name])
-        first = max(int(lower), int(cells.observed.max()), 1)
-        last = int(min(upper, first + (24 if cells.is_open.any() else 0)))
+        first = max(int(lower), int(groups.observed.max()), 1)
+        last = int(min(upper, first + (24 if groups.is_open.any() else 0)))
         choices = [{name: m} for m in range(first, last + 1)]
     best, log_likelihood, at_edge = max(map(climb, choices), key=lambda found: round(found[1], 6))
     if at_edge:
@@ -158,18 +158,18 @@ def _moved(x: float, by: float, domain: Domain) -> float:
     )
 
 
-def _frequencies(model: CountModel, best: dict[str, float], cells: Cells) -> pd.DataFrame:
+def _frequencies(model: CountModel, best: dict[str, float], groups: RowGroups) -> pd.DataFrame:
     """The last row holds its count and all above."""
-    top = int(cells.observed[cells.is_open].min(initial=cells.observed.max() + 1))
-    exposure, place = np.unique(cells.exposure, return_inverse=True)
-    weights = np.bincount(place, cells.weights)
-    law = model._law({k: np.array(x, dtype=float) for k, x in best.items()}, exposure)
+    top = int(groups.observed[groups.is_open].min(initial=groups.observed.max() + 1))
+    exposure, place = np.unique(groups.exposure, return_inverse=True)
+    weights = np.bincount(place, groups.weights)
+    law = model.law({k: np.array(x, dtype=float) for k, x in best.items()}, exposure)
     beyond = average(law, weights, lambda part: part.sf(np.array([top - 1])), 1)
     return pd.DataFrame(
         {
-            "observed": np.bincount(np.minimum(cells.observed, top), cells.weights, top + 1).astype(
-                int
-            ),
+            "observed": np.bincount(
+                np.minimum(groups.observed, top), groups.weights, top + 1
+            ).astype(int),
             "expected": np.r_[law.average_pmf(np.arange(top), weights), beyond],
         }
     ).rename_axis("claims")

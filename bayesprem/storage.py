@@ -53,9 +53,7 @@ def _descendants(kind: Any) -> Iterator[type]:
 
 def _encoded(value: Any) -> Any:
     if isinstance(value, Model | Prior):
-        return {"class": _name(type(value))} | {
-            k: _encoded(v) for k, v in value._keywords().items()
-        }
+        return {"class": _name(type(value))} | {k: _encoded(v) for k, v in value.keywords().items()}
     if isinstance(value, tuple | list | np.ndarray):
         return [_encoded(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -139,7 +137,7 @@ def save(posterior: Posterior, path: FilePath) -> None:
     chains: Chains = {}
     stats: Chains = {}
     if isinstance(posterior, SampledPosterior):
-        run, chains, stats = posterior._run, posterior._chains, posterior._stats
+        run, chains, stats = posterior.run, posterior._chains, posterior._stats
         description["run"] = asdict(run)
         coords = {"chain": np.arange(run.chains), "draw": np.arange(run.draws)}
         for group, arrays in {"posterior": chains, "sample_stats": stats}.items():
@@ -198,7 +196,7 @@ def _posterior(file: Path) -> Posterior:
         )
     model, data = _decoded(description["model"]), _restored(columns, description["data"])
     if "run" not in description:
-        return model._posterior_class(sampled=False)(model, data, model._exact(data))
-    return model._posterior_class(sampled=True)(
+        return model.posterior_class(sampled=False)(model, data, model.exact_points(data))
+    return model.posterior_class(sampled=True)(
         model, data, Run(**description["run"]), chains, stats
     )

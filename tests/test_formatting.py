@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bayesprem.report.formatting import cell, column, money, number, percent, tick
+from bayesprem.formatting import cell, column, money, number, percent, tick
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import pkgutil
 from importlib import import_module
 
-from bayesprem.report.papers.tables import Paper
+from bayesprem.papers.tables import Paper
 
 
 def papers() -> dict[str, Paper]:

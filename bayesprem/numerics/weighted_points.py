@@ -11,10 +11,10 @@ import numpy as np
 from scipy import special
 
 Values = Mapping[str, np.ndarray]
-Exponent = Callable[["Belief"], np.ndarray]
+Exponent = Callable[["WeightedPoints"], np.ndarray]
 
 
-class Belief:
+class WeightedPoints:
     """Flat arrays of ``values`` by parameter, and ``weights`` that add up to 1."""
 
     values: Values
@@ -63,12 +63,12 @@ class Belief:
         least = 1 / len(self.weights) if self.chains else 1e-9
         return f"{share:.2g}" if share >= 0.999 * least else f"less than {least:.1g}"
 
-    def thinned(self, level: int) -> Belief:
+    def thinned(self, level: int) -> WeightedPoints:
         """Few enough points to build a loss distribution at each; more at a higher level."""
         return self
 
-    def following(self, exponent: Exponent) -> Belief:
-        """The same belief, on points that suit the average of exp(exponent)."""
+    def following(self, exponent: Exponent) -> WeightedPoints:
+        """The same distribution, on points that suit the average of exp(exponent)."""
         return self
 
     def resolves(self, weights: np.ndarray, shares: np.ndarray) -> bool:
@@ -79,7 +79,7 @@ class Belief:
         """The Monte Carlo error in the mean of one value for each point."""
         return 0.0
 
-    def part(self, prefix: str) -> Belief:
+    def part(self, prefix: str) -> WeightedPoints:
         """The parameters whose names begin so, under their short names."""
         part = Points(strip(self.values, prefix), self.weights)
         part.chains = self.chains
@@ -90,7 +90,7 @@ def strip(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     return {k.removeprefix(prefix): v for k, v in values.items() if k.startswith(prefix)}
 
 
-class Points(Belief):
+class Points(WeightedPoints):
     """Given points; a single one fixes the parameters."""
 
     def __init__(self, values: Mapping[str, object], weights: np.ndarray | None = None) -> None:
@@ -98,22 +98,6 @@ class Points(Belief):
         self.values = {name: array.ravel() for name, array in zip(values, arrays, strict=True)}
         if weights is not None:
             self.weights = weights
-
-
-class Draws(Points):
-    """Markov chains, laid end to end."""
-
-    def __init__(self, values: Mapping[str, object], chains: int) -> None:
-        super().__init__(values)
-        self.chains = chains
-
-    def resolves(self, weights: np.ndarray, shares: np.ndarray) -> bool:
-        return bool(shares @ shares < max(1 / 100, 2 / len(shares)))
-
-    def standard_error(self, series: np.ndarray) -> float:
-        from bayesprem.inference.compat import mean_error
-
-        return mean_error(np.asarray(series, dtype=float).reshape(self.chains, -1))
 
 
 def invert(cdf: Callable[[float], float], p: float, lower: float, upper: float) -> float:
@@ -134,10 +118,10 @@ def invert(cdf: Callable[[float], float], p: float, lower: float, upper: float) 
     return upper
 
 
-class Blend(Belief):
+class Blend(WeightedPoints):
     """The posterior under a mixture prior: each part updated, and reweighted by its evidence."""
 
-    def __init__(self, parts: list[Belief], log_shares: np.ndarray) -> None:
+    def __init__(self, parts: list[WeightedPoints], log_shares: np.ndarray) -> None:
         """``log_shares`` need not be normalised: their sum is the evidence."""
         self.log_evidence = float(special.logsumexp(log_shares))
         self._parts, self._log_shares = parts, log_shares - self.log_evidence
@@ -164,10 +148,10 @@ class Blend(Belief):
         ends = [part.quantile(name, p) for part in self._parts]
         return invert(lambda x: self.cdf(name, x), p, min(ends), max(ends))
 
-    def thinned(self, level: int) -> Belief:
+    def thinned(self, level: int) -> WeightedPoints:
         return Blend([part.thinned(level) for part in self._parts], self._log_shares)
 
-    def following(self, exponent: Exponent) -> Belief:
+    def following(self, exponent: Exponent) -> WeightedPoints:
         followed = Blend([part.following(exponent) for part in self._parts], self._log_shares)
         logs = followed.log_weights + exponent(followed)
         followed.weights = np.exp(logs - special.logsumexp(logs))

@@ -126,11 +126,11 @@ class Contaminated:
         """The log marginal likelihood, the numerator and the denominator under those priors."""
         key = tuple(changes.items())
         if key not in self._known:
-            model = self.model._with(changes)
-            belief = model._exact(self.data)
-            ratio: Any = _Ratio(model._risk(belief, self.data, *self.terms))
-            parts: Any = self.principle._bayes(ratio)
-            self._known[key] = belief.log_evidence, parts[0], parts[1]
+            model = self.model.with_priors(changes)
+            points = model.exact_points(self.data)
+            ratio: Any = _Ratio(model.risk(points, self.data, *self.terms))
+            parts: Any = self.principle.bayes_premium(ratio)
+            self._known[key] = points.log_evidence, parts[0], parts[1]
         return self._known[key]
 
     def premium(self, epsilon: Mapping[str, float], contaminants: Mapping[str, Parameter]) -> float:

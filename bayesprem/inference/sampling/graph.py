@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pymc.distributions.transforms import Interval
 
 from bayesprem import distributions
-from bayesprem.inference.plan import Kind, Plan
+from bayesprem.inference.sampling.plan import Kind, Plan
 from bayesprem.priors import Mixture, Prior
 
 
@@ -29,11 +29,11 @@ def chosen(logs: Any, score: Any) -> Any:
 
 
 def _family(kind: type[Prior]) -> Any:
-    return getattr(pm, kind._pymc[0], None) or getattr(distributions, kind._pymc[0])
+    return getattr(pm, kind.pymc_names[0], None) or getattr(distributions, kind.pymc_names[0])
 
 
 def _keywords(kind: type[Prior], numbers: Sequence[Any]) -> dict[str, Any]:
-    return dict(zip(kind._pymc[1:], numbers, strict=True))
+    return dict(zip(kind.pymc_names[1:], numbers, strict=True))
 
 
 @dataclass(frozen=True)
@@ -135,23 +135,23 @@ class Graph:
             default_transform=transform,
         )
 
-    def cells(self, name: str) -> list[Any]:
+    def groups(self, name: str) -> list[Any]:
         """The weights of the data ``name``, and which of them are open classes, if any are."""
         return [self.data(x) for x in (f"{name}_weights", f"{name}_open") if self.has(x)]
 
     def observe(self, name: str, make: Any, *parameters: Any, logp: Any = None) -> None:
         """The data ``name`` follow ``make(*parameters)``, if there are any.
 
-        A parameter that is a string names an input. ``logp(value, cells, *parameters)`` replaces
+        A parameter that is a string names an input. ``logp(value, groups, *parameters)`` replaces
         `weighted`.
         """
         if not self.has(f"{name}_observed"):
             return
-        cells, own = self.cells(name), logp or partial(weighted, make)
-        split = len(cells)
+        groups, own = self.groups(name), logp or partial(weighted, make)
+        split = len(groups)
         pm.CustomDist(
             self.name(name),
-            *cells,
+            *groups,
             *(self.data(p) if isinstance(p, str) else p for p in parameters),
             dist=lambda *given: make(*given[split:-1], size=given[-1]),
             logp=lambda value, *given: own(value, given[:split], *given[split:]),
@@ -168,8 +168,8 @@ class Graph:
             whole = pm.CustomDist.dist(*given, dist=lambda *x: make(*x[:-1], size=x[-1]))
             return pm.Truncated.dist(whole, lower=threshold, size=size)
 
-        def logp(value: Any, cells: Any, threshold: Any, *given: Any) -> Any:
-            return weighted(make, value, cells, *given) - cells[0] * log_sf(threshold, *given)
+        def logp(value: Any, groups: Any, threshold: Any, *given: Any) -> Any:
+            return weighted(make, value, groups, *given) - groups[0] * log_sf(threshold, *given)
 
         self.observe(name, above, "threshold", *parameters, logp=logp)
 
@@ -190,16 +190,16 @@ class Graph:
             log_odds.append(self.data("rate_points")[i, 0])
             rates.append(self.data("rate_points")[i, 1])
 
-        def joint(value: Any, cells: Any, known: Any, *both: Any) -> Any:
-            fits = [weighted(make, value, cells, x, known).sum() for x in both[: len(rates)]]
+        def joint(value: Any, groups: Any, known: Any, *both: Any) -> Any:
+            fits = [weighted(make, value, groups, x, known).sum() for x in both[: len(rates)]]
             return pt.stack(fits) + pt.stack(both[len(rates) :])
 
-        def logp(value: Any, cells: Any, rate: Any, *rest: Any) -> Any:
-            return pt.full(value.shape, log_sum(joint(value, cells, *rest)) / value.size)
+        def logp(value: Any, groups: Any, rate: Any, *rest: Any) -> Any:
+            return pt.full(value.shape, log_sum(joint(value, groups, *rest)) / value.size)
 
         odds = pt.stack(log_odds)
         if self.has(f"{name}_observed"):
-            seen = self.data(f"{name}_observed"), self.cells(name), self.data(known)
+            seen = self.data(f"{name}_observed"), self.groups(name), self.data(known)
             odds = joint(*seen, *rates, *log_odds)
         score = pm.Normal(self.name("rate_score"))
         rate = pm.Deterministic(self.name("rate"), pt.stack(rates)[chosen(odds, score)])
@@ -210,15 +210,15 @@ class Graph:
         self.observe(name, given_rate, rate, known, *rates, *log_odds, logp=logp)
 
 
-def weighted(make: Any, value: Any, cells: Sequence[Any], *parameters: Any) -> Any:
+def weighted(make: Any, value: Any, groups: Sequence[Any], *parameters: Any) -> Any:
     """Each cell's log-probability times its number of policies."""
     logs = pm.logp(make(*parameters), value)
-    if len(cells) > 1:
-        top = value * (cells[1] > 0)
+    if len(groups) > 1:
+        top = value * (groups[1] > 0)
         below = pt.arange(top.max())[:, None]
         mass = pt.exp(pm.logp(make(*parameters), below)) * (below < top)
         logs = pt.switch(top > 0, pt.log(pt.maximum(1 - mass.sum(axis=0), 1e-300)), logs)
-    return cells[0] * logs
+    return groups[0] * logs
 
 
 def assemble(plan: Plan) -> tuple[pm.Model, Graph]:

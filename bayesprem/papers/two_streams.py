@@ -7,7 +7,7 @@ from scipy import special
 
 import bayesprem as bp
 from bayesprem import frequency, severity
-from bayesprem.report.papers.tables import Figures, Paper, Row, Solver, Table, settings
+from bayesprem.papers.tables import Figures, Paper, Row, Solver, Table, settings
 
 _COUNTS = frequency.TwoStream(p=0.5929959, alpha1=97.55820446, alpha2=30.14706672, beta=0.01978072)
 _SIZES = severity.TwoStream(nu=0.8343595, mu=0.9925845, delta=2.219456, sigma=1.159886)

@@ -8,7 +8,7 @@ from collections import defaultdict
 import pandas as pd
 
 from bayesprem.loss.premium import Premium
-from bayesprem.report.papers.tables import Row, Solver, Table
+from bayesprem.papers.tables import Row, Solver, Table
 
 AGREES, ERRATUM, UNPRINTED, DIFFERS = "agrees", "known erratum", "recomputed only", "DIFFERS"
 RECOMPUTED_TO = 1e-6  # relative

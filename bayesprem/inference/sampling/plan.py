@@ -12,7 +12,7 @@ from bayesprem.errors import InputError
 from bayesprem.priors import Mixture, Parameter, Prior, parts_of
 
 if TYPE_CHECKING:
-    from bayesprem.inference.graph import Graph
+    from bayesprem.inference.sampling.graph import Graph
 
 Step = Callable[["Graph"], None]
 Kind = type[Prior] | tuple[type[Prior], ...] | None
@@ -81,4 +81,4 @@ class Plan:
 
 
 def _numbers(prior: Prior) -> np.ndarray:
-    return np.array(list(prior._keywords().values()), dtype=float)
+    return np.array(list(prior.keywords().values()), dtype=float)

@@ -101,10 +101,10 @@ def _root(falling: Callable[[float], float], lower: float, upper: float) -> floa
 
 
 def _figures(data: Experience) -> tuple[float, float]:
-    data = PoissonLindley(theta=0.5)._prepare(data)[1]
-    if data.counts is None or not data._weights.sum():
+    data = PoissonLindley(theta=0.5).prepare(data)[1]
+    if data.counts is None or not data.row_weights.sum():
         raise InputError("elicit needs counts.")
-    if data.is_open is not None or (data._volumes != 1).any():
+    if data.is_open is not None or (data.volumes != 1).any():
         raise InputError("elicit needs exact counts of one full period each. Use bp.calibrate.")
-    shares = data._weights / data._weights.sum()
+    shares = data.row_weights / data.row_weights.sum()
     return float(shares @ data.counts), float(shares @ (data.counts == 0))

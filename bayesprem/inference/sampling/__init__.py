@@ -1,0 +1,1 @@
+"""From a model to a PyMC graph, and from that to draws."""
