@@ -19,6 +19,7 @@ from bayesprem.inference.row_groups import RowGroups
 from bayesprem.inference.sampling.plan import Plan, Step
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
+from bayesprem.loss.terms import Terms
 from bayesprem.model import Domain, Model
 from bayesprem.numerics.weighted_points import Values, WeightedPoints, strip
 from bayesprem.priors import Parameter
@@ -157,29 +158,22 @@ class Compound(Model):
         plan.dense, plan.target_accept = True, 0.9
         return plan
 
-    def check_terms(
-        self, data: Experience, exposure: float, deductible: float, limit: float
-    ) -> None:
-        self.frequency.check_exposure(exposure)
-        self.severity.check_terms(data, 1, deductible, limit)
+    def check_terms(self, data: Experience, terms: Terms) -> None:
+        self.frequency.check_exposure(terms.exposure)
+        self.severity.check_terms(data, replace(terms, exposure=1, risks=1))
 
-    def risk(
-        self,
-        points: WeightedPoints,
-        data: Experience,
-        exposure: float,
-        deductible: float,
-        limit: float,
-    ) -> Risk:
+    def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
         def lay_out(nodes: WeightedPoints, mixed: bool) -> Scenarios:
             apart, sizes = isinstance(nodes, Independent), nodes.part(SIZES)
-            counts, weights = self.frequency.next_period(nodes.part(COUNTS), exposure, mixed)
-            payments = Payment(self.severity.law(sizes.values), data.threshold, deductible, limit)
+            counts, weights = self.frequency.next_period(nodes.part(COUNTS), terms.exposure, mixed)
+            payments = Payment(
+                self.severity.law(sizes.values), data.threshold, terms.deductible, terms.limit
+            )
             return Scenarios(counts, payments, sizes.weights, weights if apart else None)
 
         groups = RowGroups.of(data, data.totals if _totals_alone(data) else data.counts)
-        size_tail = self.severity.priced_tail(points.part(SIZES), Sizes.of(data), limit)
-        return Risk(points, lay_out, self.frequency.tail(groups), size_tail, exposure)
+        size_tail = self.severity.priced_tail(points.part(SIZES), Sizes.of(data), terms.limit)
+        return Risk(points, lay_out, self.frequency.tail(groups), size_tail, terms)
 
     def observations(self, data: Experience) -> list[Observations]:
         if not _totals_alone(data):

@@ -14,6 +14,7 @@ from bayesprem.inference.observations import Observations
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import Run, SampledPosterior
 from bayesprem.inference.sampling.plan import Plan
+from bayesprem.loss.terms import Terms
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import Mixture, Parameter, Prior, describe, parts_of
 
@@ -150,7 +151,7 @@ class Model(ABC):
         return type(self).__name__
 
     def check_terms(  # noqa: B027
-        self, data: Experience, exposure: float, deductible: float, limit: float
+        self, data: Experience, terms: Terms
     ) -> None:
         """Refuse terms of cover that the model cannot price."""
 
@@ -195,15 +196,8 @@ class Model(ABC):
         raise NoExactAnswerError(f"{type(self).__name__} has no exact posterior. Use fit().")
 
     @abstractmethod
-    def risk(
-        self,
-        points: WeightedPoints,
-        data: Experience,
-        exposure: float,
-        deductible: float,
-        limit: float,
-    ) -> Risk:
-        """Next period's loss. The arguments are valid numbers; no limit is inf."""
+    def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
+        """Next period's loss. The terms have passed `check_terms`."""
 
     @abstractmethod
     def observations(self, data: Experience) -> list[Observations]:

@@ -14,6 +14,7 @@ from scipy import special
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
 from bayesprem.loss.risk import Risk
+from bayesprem.loss.terms import Terms
 from bayesprem.model import Model
 from bayesprem.principles import Principle
 from bayesprem.priors import Beta, Gamma, Parameter, Uniform
@@ -117,7 +118,7 @@ class Contaminated:
         model: Model,
         data: Experience,
         principle: Principle,
-        terms: tuple[float, float, float],
+        terms: Terms,
     ) -> None:
         self.model, self.data, self.principle, self.terms = model, data, principle, terms
         self._known: dict[Any, tuple[float, float, float]] = {}
@@ -128,7 +129,7 @@ class Contaminated:
         if key not in self._known:
             model = self.model.with_priors(changes)
             points = model.exact_points(self.data)
-            ratio: Any = _Ratio(model.risk(points, self.data, *self.terms))
+            ratio: Any = _Ratio(model.risk(points, self.data, self.terms))
             parts: Any = self.principle.bayes_premium(ratio)
             self._known[key] = points.log_evidence, parts[0], parts[1]
         return self._known[key]

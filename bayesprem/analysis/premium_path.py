@@ -14,6 +14,7 @@ from bayesprem.compound import Compound
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, interval
 from bayesprem.inference.posterior import Posterior
+from bayesprem.loss.terms import Terms
 from bayesprem.model import Model
 from bayesprem.priors import Gamma, Mixture
 
@@ -86,7 +87,7 @@ def _in_order(data: Experience) -> tuple[Any, np.ndarray]:
 
 
 def _state(posterior: Posterior, ends: tuple[float, float], last: Experience) -> dict[str, float]:
-    lower, upper = posterior.risk(1, 0, None).expected_loss_quantiles(ends)
+    lower, upper = posterior.risk(Terms()).expected_loss_quantiles(ends)
     state = {"premium": float(posterior.bayes_premium()), "lower": lower, "upper": upper}
     losses = next(x for x in (last.totals, last.amounts, last.counts) if x is not None)
     if last.volumes.sum() and (losses is not last.counts or not posterior.model.has_sizes):

@@ -22,7 +22,7 @@ from bayesprem.errors import (
     number,
     warn,
 )
-from bayesprem.inference.posterior import cover_terms
+from bayesprem.loss.terms import Terms
 from bayesprem.model import Model
 from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Prior, mean_of
@@ -336,8 +336,8 @@ def premium_bounds(
     if not epsilon:
         raise InputError("epsilon must name a parameter, such as {'severity_rate': 0.15}.")
     shares = {k: number(f"epsilon of {k}", x, at_least=0, below=1) for k, x in epsilon.items()}
-    terms = cover_terms(exposure, deductible, limit)
-    model.check_terms(data, *terms)
+    terms = Terms.checked(exposure, deductible, limit)
+    model.check_terms(data, terms)
     problem = Contaminated(model, data, as_principle(principle), terms)
     bounds, fault = _Search(problem, choice("contamination", contamination, CLASSES)).bounds(shares)
     if fault:

@@ -118,6 +118,6 @@ class Terms:
 
     def check(self, model: "Model", data: "Experience") -> None:
         """Refuse terms that the resolved model cannot price, before it is fitted."""
-        from bayesprem.inference.posterior import cover_terms
+        from bayesprem.loss import terms
 
-        model.check_terms(data, *cover_terms(**self.keywords()))
+        model.check_terms(data, terms.Terms.checked(**self.keywords()))

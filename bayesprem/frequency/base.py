@@ -19,6 +19,7 @@ from bayesprem.inference.row_groups import RowGroups
 from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail
 from bayesprem.loss.risk import Risk, Scenarios
+from bayesprem.loss.terms import Terms
 from bayesprem.model import Model
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Parameter
@@ -138,29 +139,20 @@ class CountModel(Model):
         if exposure != 1 and not self._has_exposure:
             raise InputError(f"{type(self).__name__} has no exposure, so it must be 1.")
 
-    def check_terms(
-        self, data: Experience, exposure: float, deductible: float, limit: float
-    ) -> None:
-        self.check_exposure(exposure)
-        if deductible or math.isfinite(limit):
+    def check_terms(self, data: Experience, terms: Terms) -> None:
+        self.check_exposure(terms.exposure)
+        if terms.deductible or math.isfinite(terms.limit):
             raise InputError(
                 "A deductible or limit applies to claim sizes, which a count model has none of. "
                 "Use bp.Compound, or cap the count: predictive().layer(attachment, limit)."
             )
 
-    def risk(
-        self,
-        points: WeightedPoints,
-        data: Experience,
-        exposure: float,
-        deductible: float,
-        limit: float,
-    ) -> Risk:
+    def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
         def lay_out(nodes: WeightedPoints, mixed: bool) -> Scenarios:
-            law, weights = self.next_period(nodes, exposure, mixed)
+            law, weights = self.next_period(nodes, terms.exposure, mixed)
             return Scenarios(law, None, weights)
 
-        return Risk(points, lay_out, self._tail(RowGroups.of(data, data.counts)), None, exposure)
+        return Risk(points, lay_out, self._tail(RowGroups.of(data, data.counts)), None, terms)
 
     def _pivotal(self, groups: RowGroups) -> tuple[int, ...]:
         return ()

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import html
-import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesprem.data.experience import Experience
-from bayesprem.errors import InputError, interval, number
+from bayesprem.errors import InputError, interval
 from bayesprem.files import FilePath
 from bayesprem.inference.conjugate import Conjugate
 from bayesprem.inference.independent import Independent
 from bayesprem.loss.premium import Premium, or_infinite
+from bayesprem.loss.terms import Terms
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Mixture, Prior, parts_of
@@ -23,18 +23,6 @@ if TYPE_CHECKING:
     from bayesprem.loss.distribution import LossDistribution
     from bayesprem.loss.risk import Risk
     from bayesprem.model import Model
-
-
-def cover_terms(
-    exposure: float, deductible: float, limit: float | None
-) -> tuple[float, float, float]:
-    """Checked, and with inf for no limit."""
-    unlimited = limit is None or (isinstance(limit, float) and limit == math.inf)
-    return (
-        number("exposure", exposure, above=0),
-        number("deductible", deductible, at_least=0),
-        math.inf if unlimited else number("limit", limit, above=0),
-    )
 
 
 class Posterior:
@@ -60,10 +48,9 @@ class Posterior:
         frame = pd.DataFrame(list(rows.values()), list(rows), ["mean", "sd", "lower", "upper"])
         return frame.rename_axis("parameter")
 
-    def risk(self, exposure: float, deductible: float, limit: float | None) -> Risk:
-        terms = cover_terms(exposure, deductible, limit)
-        self.model.check_terms(self.data, *terms)
-        return self.model.risk(self.points, self.data, *terms)
+    def risk(self, terms: Terms) -> Risk:
+        self.model.check_terms(self.data, terms)
+        return self.model.risk(self.points, self.data, terms)
 
     def bayes_premium(
         self,
@@ -78,7 +65,7 @@ class Posterior:
         that risk premium over the posterior. ``deductible`` and ``limit`` apply to each claim.
         The result is a float with ``mcse``. One that does not exist is ``inf``, with a warning.
         """
-        rule, risk = as_principle(principle), self.risk(exposure, deductible, limit)
+        rule, risk = as_principle(principle), self.risk(Terms.checked(exposure, deductible, limit))
         return or_infinite(f"The Bayes premium under {rule!r}", lambda: rule.bayes_premium(risk))
 
     def predictive(
@@ -103,7 +90,7 @@ class Posterior:
             method: "draws" (the default when sampled), "fft" or "recursive".
             seed: For "draws"; by default it follows from the fit's.
         """
-        risk = self.risk(exposure, deductible, limit)
+        risk = self.risk(Terms.checked(exposure, deductible, limit))
         seed = self._default_seed(step, discretization, method) if seed is None else seed
         return risk.predictive(step=step, discretization=discretization, method=method, seed=seed)
 

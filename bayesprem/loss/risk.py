@@ -16,6 +16,7 @@ from bayesprem.errors import AccuracyWarning, InfinitePremium, InputError, warn
 from bayesprem.loss.laws import CountLaw, CountTail, SizeTail
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.premium import Premium
+from bayesprem.loss.terms import Terms
 
 if TYPE_CHECKING:
     from bayesprem.loss.distribution import LossDistribution
@@ -78,7 +79,7 @@ class Risk(Tilted):
     lay_out: Callable[[WeightedPoints, bool], Scenarios]
     count_tail: CountTail
     size_tail: SizeTail | None = None
-    exposure: float = 1.0
+    terms: Terms = Terms()  # noqa: RUF009
 
     @cached_property
     def _nodes(self) -> Scenarios:
@@ -210,7 +211,7 @@ class Risk(Tilted):
         load, room = gain, tail.reach
         if esscher and math.isfinite(tail.decay):
             load, room = h * slope, tail.decay
-        if math.isinf(room) or self.exposure * load < room:
+        if math.isinf(room) or self.terms.exposure * load < room:
             return None
         return (
             f"at {h:g} per unit of money, the loading grows faster than the chance of many claims "

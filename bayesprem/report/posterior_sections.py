@@ -9,6 +9,7 @@ import pandas as pd
 from bayesprem import formatting
 from bayesprem.errors import AccuracyWarning, NoExactAnswerError, interval, warn
 from bayesprem.inference.sampled import SampledPosterior
+from bayesprem.loss.terms import Terms
 from bayesprem.priors import Mixture
 
 if TYPE_CHECKING:
@@ -83,7 +84,7 @@ def add_premium(
         section.fact(
             "mcse", premium.mcse, f"Monte Carlo error{caveat}", lambda x: formatting.number(x, 2)
         )
-    lower, upper = posterior.risk(**cover).expected_loss_quantiles(interval(level))
+    lower, upper = posterior.risk(Terms.checked(**cover)).expected_loss_quantiles(interval(level))
     within = f"Expected loss, {formatting.percent(level)} interval"
     section.fact("lower", lower, f"{within} from", style)
     section.fact("upper", upper, f"{within} to", style)

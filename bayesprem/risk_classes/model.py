@@ -18,6 +18,7 @@ from bayesprem.inference.row_groups import RowGroups, group
 from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.portfolio.holdings import Holdings
 from bayesprem.loss.portfolio.risks import PortfolioRisk
+from bayesprem.loss.terms import Terms
 from bayesprem.model import POSITIVE, Model
 from bayesprem.numerics.weighted_points import Points, Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, describe
@@ -200,22 +201,16 @@ class RiskClasses(Model):
             plan.inputs["rates_prior"] = np.array(numbers)
         return plan
 
-    def risk(
-        self,
-        points: WeightedPoints,
-        data: Experience,
-        exposure: float,
-        deductible: float,
-        limit: float,
-    ) -> Any:
+    def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Any:
         counts = []
         parts = self.priors().items(), self._cells(data), self.holdings.sizes
         for (name, prior), groups, lives in zip(*parts, strict=True):
             own = Points({"rate": points.values[name]}) if points.chains else points.part(name)
             seen = Experience(counts=[0], exposure=[groups.volume])  # all that bears on its tail
-            counts.append(Poisson(rate=prior).risk(own, seen, exposure * lives, 0, np.inf))
+            exposure = terms.exposure * terms.risks * lives
+            counts.append(Poisson(rate=prior).risk(own, seen, Terms(exposure)))
         error = points.standard_error if points.chains else None
-        paid = self.holdings.paid(deductible, limit)
+        paid = self.holdings.paid(terms.deductible, terms.limit)
         return PortfolioRisk(paid, counts, list(map(quoted, self.labels)), error)
 
     def observations(self, data: Experience) -> list[Observations]:

@@ -17,6 +17,7 @@ from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail, SizeLaw, SizeTail
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
+from bayesprem.loss.terms import Terms
 from bayesprem.model import Model
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Parameter
@@ -138,17 +139,16 @@ class SizeModel(Model):
         plan.dense, plan.target_accept = True, 0.95
         return plan
 
-    def check_terms(
-        self, data: Experience, exposure: float, deductible: float, limit: float
-    ) -> None:
-        if exposure != 1:
+    def check_terms(self, data: Experience, terms: Terms) -> None:
+        if terms.exposure != 1 or terms.risks != 1:
             raise InputError(
-                "A size model prices one claim, so exposure must be 1. Use bp.Compound."
+                "A size model prices one claim, so exposure and risks must be 1. Use bp.Compound."
             )
-        if 0 < deductible < data.threshold:
+        if 0 < terms.deductible < data.threshold:
             raise InputError(
-                f"The deductible {deductible:g} is below the data's threshold {data.threshold:g}, "
-                "and nothing is known of smaller claims. Use 0, or at least the threshold."
+                f"The deductible {terms.deductible:g} is below the data's threshold "
+                f"{data.threshold:g}, and nothing is known of smaller claims. Use 0, or at least "
+                "the threshold."
             )
 
     def priced_tail(self, points: WeightedPoints, sizes: Sizes, limit: float) -> SizeTail:
@@ -169,19 +169,14 @@ class SizeModel(Model):
                 AccuracyWarning,
             )
 
-    def risk(
-        self,
-        points: WeightedPoints,
-        data: Experience,
-        exposure: float,
-        deductible: float,
-        limit: float,
-    ) -> Risk:
+    def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
         def lay_out(nodes: WeightedPoints, mixed: bool) -> Scenarios:
-            payments = Payment(self._law(nodes.values), data.threshold, deductible, limit)
+            payments = Payment(
+                self._law(nodes.values), data.threshold, terms.deductible, terms.limit
+            )
             return Scenarios(OneClaim(np.ones_like(nodes.weights)), payments, nodes.weights)
 
-        tail = self.priced_tail(points, Sizes.of(data), limit)
+        tail = self.priced_tail(points, Sizes.of(data), terms.limit)
         return Risk(points, lay_out, CountTail(), tail)
 
     def _sum_law(self, values: Values, claims: np.ndarray) -> SizeLaw:

@@ -7,6 +7,7 @@ from scipy import special
 
 import bayesprem as bp
 from bayesprem import principles, priors
+from bayesprem.loss.terms import Terms
 
 GAMMAS = [priors.Gamma(shape=3, rate=400), priors.Gamma(shape=1.5, rate=100)]
 UNITS, SUMS = np.array([[200, 100], [20, 80]]), np.array([1.0, 4.0])
@@ -78,7 +79,7 @@ def test_the_interval_of_the_expected_loss():
     losses = sum(
         rng.gamma(a, 1 / b, 10**6) * m for (a, b), m in zip(POSTERIORS, UNITS @ SUMS, strict=True)
     )
-    found = MODEL.exact(DATA).risk(1, 0, None).expected_loss_quantiles((0.05, 0.95))
+    found = MODEL.exact(DATA).risk(Terms()).expected_loss_quantiles((0.05, 0.95))
     # Four standard errors of such a quantile are 0.012 standard deviations.
     assert found == pytest.approx(np.quantile(losses, [0.05, 0.95]), abs=0.02 * losses.std())
 

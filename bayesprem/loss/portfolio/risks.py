@@ -160,7 +160,7 @@ class PortfolioRisk(Tilted):
             gains, slopes = self.holdings.mgf(h)
         # Either tilt is exp(load × expected claims), class by class.
         loads = h * slopes if esscher else gains
-        room = np.array([risk.count_tail.decay / (risk.exposure or 1e-300) for risk in self.counts])
+        room = np.array([r.count_tail.decay / (r.terms.exposure or 1e-300) for r in self.counts])
         if (bad := (loads >= room) & np.isfinite(room)).any():
             raise InfinitePremium(
                 f"at {h:g} per unit of money, the loading grows faster than the chance of many "
