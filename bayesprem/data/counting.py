@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 
 from bayesprem.data.joining import labelled_like
-from bayesprem.data.periods import is_dates, read_periods, years_of
+from bayesprem.data.period_columns import is_dates, read_periods, years_of
 from bayesprem.data.rows import Rows
 from bayesprem.data.table import MOST_ROWS, Remarks, Table
 from bayesprem.errors import InputError, whole

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 
 from bayesprem.data.identifiers import spelled
-from bayesprem.data.periods import is_dates, years_of
+from bayesprem.data.period_columns import is_dates, years_of
 from bayesprem.data.rows import Rows
 from bayesprem.errors import InputError
 from bayesprem.wording import counted, option, quoted

@@ -7,7 +7,7 @@ from bayesprem.data import pitfalls
 from bayesprem.data.counting import count_claims
 from bayesprem.data.experience import Experience
 from bayesprem.data.joining import join as join_claims
-from bayesprem.data.periods import as_years_if_yearly
+from bayesprem.data.period_columns import as_years_if_yearly
 from bayesprem.data.rows import FACTOR, Rows
 from bayesprem.data.sources import open_table
 from bayesprem.data.table import Format, Remarks, Table, plain

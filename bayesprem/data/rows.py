@@ -9,7 +9,7 @@ import numpy as np
 from bayesprem.data import columns, pitfalls
 from bayesprem.data.identifiers import read_labels
 from bayesprem.data.numerals import read_numbers, refuse_gaps
-from bayesprem.data.periods import read_periods
+from bayesprem.data.period_columns import read_periods
 from bayesprem.data.selection import keep_where
 from bayesprem.data.table import Format, Table
 from bayesprem.errors import InputError
