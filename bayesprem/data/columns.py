@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesprem.errors import InputError
+from bayesprem.errors import InputError, number
 
 LARGEST_COUNT = 10**12
 
@@ -50,7 +50,7 @@ def _array(name: str, values: Any) -> np.ndarray:
     return array
 
 
-def _numbers(name: str, values: Any, smallest: int) -> np.ndarray:
+def _numbers(name: str, values: Any, smallest: float) -> np.ndarray:
     array = _array(name, values)
     if array.dtype.kind not in "biuf":
         cells = np.atleast_1d(np.asarray(values, dtype=object))
@@ -76,6 +76,37 @@ def _frozen(array: np.ndarray, dtype: Any) -> np.ndarray:
 
 def quantities(name: str, values: Any) -> np.ndarray | None:
     return None if values is None else _frozen(_numbers(name, values, 0), np.float64)
+
+
+def reals(name: str, values: Any) -> np.ndarray:
+    """Finite numbers of either sign."""
+    return _frozen(_numbers(name, values, np.finfo(float).min), np.float64)
+
+
+def flags(name: str, values: Any) -> np.ndarray | None:
+    if values is None:
+        return None
+    array = _array(name, values)
+    if array.dtype != bool:
+        array = _numbers(name, values, 0)
+        refuse(name, array, (array != 0) & (array != 1), "it must be True or False")
+    return _frozen(array, bool)
+
+
+def like_amounts(name: str, values: Any, lengths: np.ndarray | None) -> Any:
+    """One flat list, from values that may come in a list for each row as the amounts did."""
+    flat, own = flatten(values, name)
+    if own is not None and lengths is not None and not np.array_equal(own, lengths):
+        raise InputError(f"Each row's list in {name} must be as long as its list of amounts.")
+    return flat
+
+
+def thresholds(values: Any, lengths: np.ndarray | None = None) -> Any:
+    """One number, or an array with one for each amount."""
+    if not hasattr(values, "__len__") or isinstance(values, str):
+        return number("threshold", 0 if values is None else values, at_least=0)
+    flat = like_amounts("threshold", values, lengths)
+    return quantities("threshold", flat) if len(flat) else 0.0
 
 
 def whole_numbers(name: str, values: Any, smallest: int = 0) -> np.ndarray | None:
@@ -120,7 +151,7 @@ def split_pairs(counts: Any) -> tuple[Any, Any]:
     return counts, None
 
 
-def flatten(amounts: Any) -> tuple[Any, np.ndarray | None]:
+def flatten(amounts: Any, name: str = "amounts") -> tuple[Any, np.ndarray | None]:
     """All the amounts in one list, and how many each row had, if they came by row."""
     if not hasattr(amounts, "__len__") or isinstance(amounts, str | Mapping):
         return amounts, None
@@ -131,7 +162,7 @@ def flatten(amounts: Any) -> tuple[Any, np.ndarray | None]:
         return amounts, None
     if not all(by_row):
         raise InputError(
-            f"amounts[{by_row.index(False)}] is not a list, though other rows are. "
+            f"{name}[{by_row.index(False)}] is not a list, though other rows are. "
             "Give a list for each row ([] for no claim), or one flat list."
         )
     return [x for row in amounts for x in row], np.array([len(row) for row in amounts])

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesprem.data import columns
-from bayesprem.errors import InputError, number
+from bayesprem.data import columns, consistency, indexing
+from bayesprem.errors import InputError
 
 _OPEN_CLASS = re.compile(r"(?:(?:≥|>=)\s*(\d+)|(\d+)\s*\+)")
 _BY_ROW = ("counts", "second_counts", "totals", "exposure", "risk", "period", "policies", "is_open")
@@ -27,8 +27,12 @@ class Experience:
         exposure: Each row's volume; 1 if not given.
         risk: Each row's policy or class.
         period: Each row's year, quarter or date.
-        threshold: The smallest claim that was recorded and counted.
+        threshold: The smallest claim that was recorded and counted: one number, or one for each
+            amount.
+        censored: For each amount, whether it is only a lower bound, as at a policy limit.
         factors: Rating factors: a name, and each row's level.
+        covariates: Numeric rating variables: a name, and each row's value.
+        row_thresholds: The threshold of each row, where rows differ, as they do after `indexed`.
         amount_rows: For a flat list of amounts, each claim's row, or -1 for none. Unlike lists
             by row, these need not agree with ``counts``: some amounts may be unknown.
         policies: In a frequency table, how many policies each row stands for.
@@ -47,8 +51,11 @@ class Experience:
     exposure: np.ndarray | None
     risk: Any
     period: Any
-    threshold: float
+    threshold: Any
+    censored: np.ndarray | None
+    row_thresholds: np.ndarray | None
     factors: dict[str, Any]
+    covariates: dict[str, np.ndarray]
     policies: np.ndarray | None
     is_open: np.ndarray | None
     notes: tuple[str, ...]
@@ -62,8 +69,11 @@ class Experience:
         exposure: Any = None,
         risk: Any = None,
         period: Any = None,
-        threshold: float | None = None,
+        threshold: Any = None,
+        censored: Any = None,
         factors: Mapping[str, Any] | None = None,
+        covariates: Mapping[str, Any] | None = None,
+        row_thresholds: Any = None,
         amount_rows: Any = None,
         policies: Any = None,
         is_open: Any = None,
@@ -76,8 +86,9 @@ class Experience:
                 raise InputError("amount_rows goes with one flat list of amounts.")
             amount_rows = np.repeat(np.arange(len(lengths)), lengths)
             counts = lengths if counts is None else counts
-        if factors is not None and not isinstance(factors, Mapping):
-            raise InputError("factors must map each factor's name to its level in every row.")
+        for name, given in (("factors", factors), ("covariates", covariates)):
+            if given is not None and not isinstance(given, Mapping):
+                raise InputError(f"{name} must map each one's name to its value in every row.")
         vars(self).update(
             counts=columns.whole_numbers("counts", counts),
             second_counts=columns.whole_numbers("second counts", second),
@@ -87,8 +98,11 @@ class Experience:
             exposure=columns.quantities("exposure", exposure),
             risk=columns.labels("risk", risk),
             period=columns.labels("period", period),
-            threshold=number("threshold", 0 if threshold is None else threshold, at_least=0),
+            threshold=columns.thresholds(threshold, lengths),
+            censored=columns.flags("censored", columns.like_amounts("censored", censored, lengths)),
+            row_thresholds=columns.quantities("row_thresholds", row_thresholds),
             factors={name: columns.labels(name, v) for name, v in (factors or {}).items()},
+            covariates={name: columns.reals(name, v) for name, v in (covariates or {}).items()},
             policies=columns.whole_numbers("policies", policies),
             is_open=None if is_open is None else np.array(is_open, dtype=bool, ndmin=1),
             notes=tuple(notes),
@@ -96,18 +110,31 @@ class Experience:
         if self.exposure is not None and np.ndim(exposure) == 0:
             rows = max((len(v) for v in self._columns().values()), default=1)
             vars(self)["exposure"] = columns.quantities("exposure", np.full(rows, exposure))
-        self._check_lengths(lengths)
-        self._check_rows()
-        self._check_amounts(lengths)
+        sizes = {name: len(values) for name, values in self._columns().items()}
+        consistency.check_lengths(
+            self, sizes | ({} if lengths is None else {"amounts": len(lengths)})
+        )
+        if threshold is None and self.row_thresholds is not None and len(self):
+            rows, by_row = self.amount_rows, self.row_thresholds
+            is_placed = rows is not None and len(rows) and rows.min() >= 0
+            vars(self)["threshold"] = columns.thresholds(
+                by_row[rows] if is_placed else by_row.min()
+            )
+        consistency.check_rows(self)
+        consistency.check_amounts(self, lengths)
 
     @classmethod
     def from_table(cls, table: Mapping[Any, Any]) -> Experience:
         """A frequency table, kept grouped: claims → policies. The top class may be open.
 
+        Args:
+            table: The policies of each class. Keys that are pairs give two correlated counts.
+
+        Returns:
+            An experience with a row for each class.
+
         >>> Experience.from_table({0: 121, 1: 85, "2+": 21})
         Experience(227 policies in 3 classes, at least 127 claims)
-
-        Keys that are pairs give a table of two correlated counts.
         """
         if not hasattr(table, "items") or not len(table):
             raise InputError("A table maps claims to policies, like {0: 121, 1: 85, '2+': 21}.")
@@ -125,14 +152,91 @@ class Experience:
             raise InputError(f"Only the top class can be open, not {keys[is_open.argmax()]!r}.")
         return data
 
+    @property
+    def row_weights(self) -> np.ndarray:
+        """How many policies each row stands for: 1, except in a frequency table."""
+        return np.ones(len(self), dtype=np.int64) if self.policies is None else self.policies
+
+    @property
+    def volumes(self) -> np.ndarray:
+        """Each row's exposure, which is 1 if none was given."""
+        return np.ones(len(self)) if self.exposure is None else self.exposure
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        """The threshold of each amount."""
+        return np.broadcast_to(self.threshold, 0 if self.amounts is None else len(self.amounts))
+
+    @property
+    def lowest_threshold(self) -> float:
+        """The lowest threshold of any amount: a size model predicts a claim above it."""
+        return float(np.min(self.threshold))
+
+    @property
+    def highest_threshold(self) -> float:
+        """The threshold above which every claim is known, in claim-free rows too."""
+        by_row = 0 if self.row_thresholds is None else self.row_thresholds.max(initial=0)
+        return float(max(np.max(self.threshold), by_row))
+
+    def common_threshold(self) -> float:
+        """The one threshold of all claims, which counts need; an `InputError` if they differ."""
+        low, high = self.lowest_threshold, self.highest_threshold
+        if self.row_thresholds is not None:
+            low = self.row_thresholds.min(initial=low)
+        if low < high * (1 - 1e-12):
+            raise InputError(
+                f"The thresholds run from {low:,.10g} to {high:,.10g}, so the counts cannot be "
+                f"compared. Keep the claims above the highest, with .above({high:.13g})."
+            )
+        return self.lowest_threshold
+
+    def indexed(self, index: Any, to: Any) -> Experience:
+        """Amounts, thresholds and totals at the prices of one period.
+
+        Exposure is left as it is. Older periods get higher thresholds, so follow with `above`
+        before using the counts.
+
+        Args:
+            index: A yearly rate, or a mapping or series of the index by period.
+            to: The period whose prices are wanted.
+
+        Returns:
+            The indexed experience.
+
+        >>> Experience(amounts=[[100], [100]], period=[2024, 2025]).indexed(0.1, to=2026).amounts
+        array([121., 110.])
+        """
+        return indexing.indexed(self, index, to)
+
+    def above(self, threshold: float) -> Experience:
+        """Only the claims strictly above a threshold, counted afresh. Rows without one stay.
+
+        Args:
+            threshold: At least `highest_threshold`, below which claims are missing.
+
+        Returns:
+            The experience with that one threshold.
+
+        >>> Experience(amounts=[[120, 80], [], [45]]).above(80).counts
+        array([1, 0, 0])
+        """
+        return indexing.above(self, threshold)
+
     def select(self, rows: Any) -> Experience:
-        """The rows picked by a mask, a slice or their positions, each with its own amounts."""
+        """Some of the rows, each with its own amounts.
+
+        Args:
+            rows: A mask, a slice or positions.
+
+        Returns:
+            The experience of those rows.
+        """
         picked = np.arange(len(self))[rows].reshape(-1)
-        arguments = self._arguments()
-        for name, values in self._columns().items():
-            if name in arguments:
-                arguments[name] = arguments[name][picked] if name == "counts" else values[picked]
-        arguments["factors"] = {name: levels[picked] for name, levels in self.factors.items()}
+        arguments = self.keywords()
+        for name in arguments.keys() & self._columns().keys():
+            arguments[name] = arguments[name][picked]
+        for group in ("factors", "covariates"):
+            arguments[group] = {name: values[picked] for name, values in arguments[group].items()}
         if self.amounts is not None:
             if self.amount_rows is None:
                 raise InputError(
@@ -143,18 +247,38 @@ class Experience:
                 raise InputError("A row with amounts can be picked only once.")
             position = np.full(len(self) + 1, -1)
             position[picked] = np.arange(len(picked))
-            owner = position[self.amount_rows]
-            arguments.update(amounts=self.amounts[owner >= 0], amount_rows=owner[owner >= 0])
+            arguments["amount_rows"] = position[self.amount_rows]
+            kept = arguments["amount_rows"] >= 0
+            for name in ("amounts", "amount_rows", "threshold", "censored"):
+                if isinstance(arguments[name], np.ndarray):
+                    arguments[name] = arguments[name][kept]
+        if self.amounts is None or not kept.any():
+            arguments["threshold"] = self._threshold_without_amounts()
         return Experience(**arguments)
 
     def replace(self, **changes: Any) -> Experience:
-        """A copy with other values; ``totals=None`` leaves the totals out."""
-        arguments = self._arguments()
+        """A copy with other values.
+
+        Args:
+            **changes: Arguments of `Experience`; ``totals=None`` leaves the totals out.
+
+        Returns:
+            The changed copy.
+        """
+        arguments = self.keywords()
         if "amounts" in changes:
             arguments["amount_rows"] = None
+            if changes["amounts"] is None:
+                arguments.update(censored=None, threshold=self._threshold_without_amounts())
+        if "threshold" in changes:
+            arguments["row_thresholds"] = None
         return Experience(**(arguments | changes))
 
-    def _arguments(self) -> dict[str, Any]:
+    def _threshold_without_amounts(self) -> float | None:
+        return self.lowest_threshold if self.row_thresholds is None else None
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that would make this experience again."""
         arguments = dict(vars(self))
         second = arguments.pop("second_counts")
         if second is not None:
@@ -162,77 +286,30 @@ class Experience:
         return arguments
 
     def _columns(self) -> dict[str, Any]:
-        given = {name: getattr(self, name) for name in _BY_ROW}
+        given = {name: getattr(self, name) for name in (*_BY_ROW, "row_thresholds")}
         given |= {f"factor {name}": levels for name, levels in self.factors.items()}
+        given |= {f"covariate {name}": values for name, values in self.covariates.items()}
         return {name: values for name, values in given.items() if values is not None}
 
-    def _check_lengths(self, lengths: np.ndarray | None) -> None:
-        sizes = {name: len(values) for name, values in self._columns().items()}
-        if lengths is not None:
-            sizes["amounts"] = len(lengths)
-        if len(set(sizes.values())) > 1:
-            found = ", ".join(f"{name} has {size}" for name, size in sizes.items())
-            raise InputError(f"Every column needs one value for each row, but {found}.")
-        if self.amount_rows is not None and (
-            self.amounts is None
-            or len(self.amounts) != len(self.amount_rows)
-            or self.amount_rows.max(initial=-1) >= len(self)
-        ):
-            raise InputError(f"amount_rows must name one of the {len(self)} rows for each amount.")
-        if self.counts is None and (self.policies is not None or self.is_open is not None):
-            raise InputError("A frequency table needs counts beside its numbers of policies.")
-
-    def _check_rows(self) -> None:
-        counts, totals, refuse = self.counts, self.totals, columns.refuse
-        if self.exposure is not None and not self.exposure.all():
-            for name, values in (("counts", counts), ("totals", totals)):
-                if values is not None:
-                    bad = (self.exposure == 0) & (values > 0)
-                    refuse(name, values, bad, "its exposure is 0. Claims need exposure")
-        if totals is None:
-            return
-        if self.policies is not None or self.is_open is not None:
-            raise InputError("A frequency table cannot have totals. Give one row a policy.")
-        if counts is not None:
-            refuse("totals", totals, (totals > 0) & (counts == 0), "its count is 0. Mend one")
-            refuse(
-                "totals",
-                totals,
-                (totals == 0) & (counts > 0),
-                "it has claims. An unknown amount is not zero: give the amounts that are known "
-                "instead of totals, or leave claims without payment out of the count",
-            )
-        if self.threshold:
-            least = self.threshold * (totals > 0 if counts is None else counts) * (1 - 1e-12)
-            refuse("totals", totals, totals < least, f"each claim is at least {self.threshold:g}")
-
-    def _check_amounts(self, lengths: np.ndarray | None) -> None:
-        amounts, refuse = self.amounts, columns.refuse
-        if amounts is None:
-            return
-        refuse("amounts", amounts, amounts == 0, "a claim must cost something. Leave it out")
-        below = f"the threshold is {self.threshold:g}. Lower it, or leave the claim out"
-        refuse("amounts", amounts, amounts < self.threshold, below)
-        if lengths is None or self.counts is None or self.amount_rows is None:
-            return
-        unequal = "that row has another number of amounts. If some are unknown, give one flat list"
-        refuse("counts", self.counts, self.counts != lengths, unequal)
-        if self.totals is not None:
-            sums = np.bincount(self.amount_rows, amounts, len(self))
-            wrong = ~np.isclose(sums, self.totals, rtol=1e-6, atol=0)
-            refuse("totals", self.totals, wrong, "that row's amounts add up to something else")
-
-    @property
-    def row_weights(self) -> np.ndarray:
-        return np.ones(len(self), dtype=np.int64) if self.policies is None else self.policies
-
-    @property
-    def volumes(self) -> np.ndarray:
-        return np.ones(len(self)) if self.exposure is None else self.exposure
-
     def to_frame(self) -> pd.DataFrame:
-        """The rows, without the single amounts."""
-        return pd.DataFrame({k.removeprefix("factor "): v for k, v in self._columns().items()})
+        """The rows, with their factors and covariates. `claims_frame` has the single amounts."""
+        return pd.DataFrame(
+            {re.sub("^(factor|covariate) ", "", name): v for name, v in self._columns().items()}
+        )
+
+    def claims_frame(self) -> pd.DataFrame:
+        """The single amounts, each with its threshold, its censoring, and its risk and period."""
+        frame = pd.DataFrame({"amount": () if self.amounts is None else self.amounts})
+        frame["threshold"] = self.thresholds
+        frame["censored"] = False if self.censored is None else self.censored
+        for name in ("risk", "period"):
+            if self.amount_rows is not None and (labels := getattr(self, name)) is not None:
+                frame[name] = pd.Series(labels).reindex(self.amount_rows).array
+        return frame
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of release 0.1 lack these.
+        vars(self).update({"censored": None, "row_thresholds": None, "covariates": {}} | state)
 
     def __len__(self) -> int:
         return next((len(values) for values in self._columns().values()), 0)
@@ -244,7 +321,9 @@ class Experience:
         if not isinstance(other, Experience):
             return NotImplemented
         mine, theirs = (
-            d._columns() | {"amounts": d.amounts, "rows": d.amount_rows, "threshold": d.threshold}
+            d._columns()
+            | {"amounts": d.amounts, "rows": d.amount_rows, "thresholds": d.thresholds}
+            | {"lowest": d.lowest_threshold, "censored": np.flatnonzero(d.censored)}
             for d in (self, other)
         )
         return mine.keys() == theirs.keys() and all(
@@ -266,8 +345,12 @@ class Experience:
             parts.append(f"total loss {self.totals.sum():,.10g}")
         if self.amounts is not None:
             parts.append(f"{len(self.amounts):,} amounts")
-        if self.threshold:
-            parts.append(f"threshold {self.threshold:,.10g}")
-        if self.factors:
-            parts.append(f"factors {' '.join(self.factors)}")
+        if self.censored is not None and self.censored.any():
+            parts.append(f"{self.censored.sum():,} censored")
+        low, high = self.lowest_threshold, self.highest_threshold
+        if high:
+            parts.append(f"threshold {low:,.10g}" + f" to {high:,.10g}" * (high > low))
+        for group in ("factors", "covariates"):
+            if names := getattr(self, group):
+                parts.append(f"{group} {' '.join(names)}")
         return f"Experience({', '.join(parts)})"
