@@ -13,6 +13,11 @@ CONTINUOUS = [
     (priors.Beta(alpha=8, beta=1.5), stats.beta(8, 1.5)),
     (priors.Normal(mean=-1, sd=0.1), stats.norm(-1, 0.1)),
     (priors.Uniform(lower=1.1, upper=10), stats.uniform(1.1, 8.9)),
+    (priors.Lognormal(mu=1, sigma=0.7), stats.lognorm(0.7, scale=math.e)),
+    (priors.Lognormal(mean=2, sd=2), stats.lognorm(math.log(2) ** 0.5, scale=2**0.5)),
+    (priors.HalfNormal(sigma=3), stats.halfnorm(scale=3)),
+    (priors.LogUniform(lower=0.02, upper=50), stats.loguniform(0.02, 50)),
+    (priors.InverseUniform(lower=1.1, upper=11), stats.truncpareto(1, 10, scale=1.1)),
     (priors.STSP(mode=0.3, power=2), stats.triang(0.3)),
     (priors.STSP(mode=1, power=8), stats.beta(8, 1)),
     (priors.STSP(mode=0, power=3), stats.beta(1, 3)),
@@ -28,6 +33,7 @@ def test_continuous_priors_match_scipy(prior, peer):
     assert prior.quantile(p) == pytest.approx(x)
     assert prior.cdf(x) == pytest.approx(p)
     assert prior.pdf(x) == pytest.approx(peer.pdf(x))
+    assert (prior.pdf(-50), prior.cdf(-50), prior.cdf(1e9)) == (0, 0, 1)
 
 
 @pytest.mark.parametrize(
@@ -79,6 +85,10 @@ def test_priors_take_keywords_only():
         (priors.Beta, {"alpha": math.nan, "beta": 1}, "finite number"),
         (priors.STSP, {"mode": 1.2, "power": 2}, "at most 1"),
         (priors.Uniform, {"lower": 2, "upper": 2}, "above 2"),
+        (priors.LogUniform, {"lower": 0, "upper": 2}, "lower must be above 0"),
+        (priors.HalfNormal, {"sigma": -1}, "sigma must be above 0"),
+        (priors.Lognormal, {"mu": 2, "sd": 1}, "either mu and sigma"),
+        (priors.Lognormal, {"mu": 2_000, "sigma": 1}, "mean of the logarithm"),
         (priors.DiscreteUniform, {"lower": 1, "upper": 2.5}, "whole number"),
         (priors.Mixture, {"components": [1, 2], "weights": [0.5, 0.6]}, "add up to 1"),
     ],
@@ -86,3 +96,11 @@ def test_priors_take_keywords_only():
 def test_bad_priors_are_refused(kind, keywords, words):
     with pytest.raises(bp.InputError, match=words):
         kind(**keywords)
+
+
+def test_a_pymc_distribution_is_refused_with_the_way_on():
+    import pymc as pm
+
+    for given in (pm.Gamma.dist(2, 1), pm.Gamma):
+        with pytest.raises(bp.InputError, match=r"bp\.priors.*build.*bp\.from_draws"):
+            priors.Mixture(components=[given, 1], weights=[0.5, 0.5])

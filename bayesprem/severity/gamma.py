@@ -37,7 +37,7 @@ class Gamma(SizeModel):
 
     shape: Parameter = parameter(POSITIVE, priors.Gamma(shape=1, rate=0.1))
     rate: Parameter = parameter(POSITIVE)
-    _takes_totals, _outermost = True, "shape"
+    takes_totals, _outermost = True, "shape"
 
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
         return {"rate": priors.Gamma(shape=2, rate=sizes.mean / 10)}
