@@ -19,25 +19,25 @@ __all__ = ["load", "names", "path", "portfolio"]
 
 _HERE = Path(__file__).parent
 # A wheel carries the folder inside the package; a checkout has it beside the package.
-_FOLDER = _HERE / "_bundled" if (_HERE / "_bundled").is_dir() else _HERE.parent / "datasets"
+FOLDER = _HERE / "_bundled" if (_HERE / "_bundled").is_dir() else _HERE.parent / "datasets"
 _KEYWORDS = {"claims": "counts", "total": "totals", "amount": "amounts", "policy": "risk"}
 _KEYWORDS |= {name: name for name in ("policies", "exposure", "period", "risk")}
 
 
 def names() -> list[str]:
     """The names that `load` and `path` take."""
-    return sorted(file.stem for file in _FOLDER.glob("*.csv"))
+    return sorted(file.stem for file in FOLDER.glob("*.csv"))
 
 
 def _portfolios() -> dict[str, Path]:
     """Files that say who is insured, and hold no experience."""
-    return {file.stem: file for file in sorted((_FOLDER / "portfolios").glob("*.csv"))}
+    return {file.stem: file for file in sorted((FOLDER / "portfolios").glob("*.csv"))}
 
 
 def path(name: str) -> Path:
     """The CSV file of a data set, to open or to try `bayesprem.read` on."""
     choice("The data set", name, (*names(), *_portfolios()))
-    return _portfolios().get(name, _FOLDER / f"{name}.csv")
+    return _portfolios().get(name, FOLDER / f"{name}.csv")
 
 
 def portfolio(name: str = "group_life") -> "RiskClasses":

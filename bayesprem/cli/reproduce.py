@@ -15,20 +15,19 @@ DIFFERENCE = 1  # the exit status
 
 
 def _chosen(name: str | None, number: str | None) -> dict[str, tuple["Paper", list["Table"]]]:
-    from bayesprem.papers import papers
+    from bayesprem.papers import PAPERS
 
-    known = papers()
     if name is None:
         if number is not None:
-            raise InputError(f"--table needs a paper too: one of {', '.join(known)}.")
-        return {name: (paper, list(paper.tables)) for name, paper in known.items()}
-    name = choice("The paper", name.lower().replace("_", "-"), tuple(known))
-    tables = list(known[name].tables)
+            raise InputError(f"--table needs a paper too: one of {', '.join(PAPERS)}.")
+        return {name: (paper, list(paper.tables)) for name, paper in PAPERS.items()}
+    name = choice("The paper", name.lower().replace("_", "-"), tuple(PAPERS))
+    tables = list(PAPERS[name].tables)
     if number is not None:
         # Two tables of one posterior go together, and a figure goes by its number.
         by_number = {n: t for t in tables for n in t.label.removeprefix("figure ").split(", ")}
         tables = [by_number[choice(f"--table of {name}", number, tuple(by_number))]]
-    return {name: (known[name], tables)}
+    return {name: (PAPERS[name], tables)}
 
 
 def command(

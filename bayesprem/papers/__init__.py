@@ -1,13 +1,21 @@
-"""The papers' tables, recomputed through the public interface. One file a paper."""
+"""The five papers. Each module has the paper's model in plain PyMC, to read, copy and change.
 
-import pkgutil
-from importlib import import_module
+``model()`` gives a ``pm.Model``, ``predict(idata)`` next period's loss for each of its draws, and
+``exact()`` the same posterior without sampling. The arguments default to the paper's example.
 
-from bayesprem.papers.tables import Paper
+>>> round(variance_premium.exact(totals=[0.6]).bayes_premium(), 6)
+0.247185
+"""
 
+from bayesprem.papers import (
+    generalized_poisson,
+    poisson_lindley,
+    stop_loss,
+    two_streams,
+    variance_premium,
+)
 
-def papers() -> dict[str, Paper]:
-    """By the name that the command line uses."""
-    modules = [import_module(f"{__name__}.{m.name}") for m in pkgutil.iter_modules(__path__)]
-    found = [module.PAPER for module in modules if hasattr(module, "PAPER")]
-    return {paper.name.replace("_", "-"): paper for paper in found}
+__all__ = ["generalized_poisson", "poisson_lindley", "stop_loss", "two_streams", "variance_premium"]
+
+# Their published tables, by the name that the command line uses.
+PAPERS = {name.replace("_", "-"): globals()[name].PAPER for name in __all__}

@@ -1,21 +1,73 @@
-"""Hernández-Bastida and Fernández-Sánchez's tables: STSP priors beside their matched Betas."""
+"""Hernández-Bastida and Fernández-Sánchez (2013): Poisson-Lindley counts with an STSP prior."""
 
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
-import bayesprem as bp
-from bayesprem import frequency, priors, severity
+from bayesprem import datasets, frequency, priors, severity
+from bayesprem.analysis.goodness_of_fit import goodness_of_fit
+from bayesprem.compound import Compound
+from bayesprem.data.experience import Experience
+from bayesprem.inference.posterior import Posterior
 from bayesprem.loss.premium import Premium
-from bayesprem.papers.tables import (
-    Figures,
-    Paper,
-    Row,
-    Solver,
-    Table,
-    percent_above,
-    settings,
-)
+from bayesprem.papers.prediction import next_period
+from bayesprem.papers.tables import Figures, Paper, Row, Solver, Table, percent_above, settings
+
+
+def model(counts: Sequence[int] = (0, 2, 1), mode: float = 0.8, power: float = 7) -> Any:
+    """The paper's model of one policy's claims.
+
+    Args:
+        counts: The claims of each year.
+        mode, power: Those of θ's standard two-sided power prior.
+
+    Returns:
+        A ``pm.Model`` of ``theta``.
+    """
+    import pymc as pm
+
+    from bayesprem.distributions import STSP, PoissonLindley
+
+    with pm.Model(coords={"year": range(len(counts))}) as model:
+        theta = STSP("theta", mode=mode, power=power)
+        PoissonLindley("claims", theta=theta, observed=counts, dims="year")
+    return model
+
+
+def predict(idata: Any, seed: int | None = None) -> Any:
+    """Next year's claims.
+
+    Args:
+        idata: The draws of ``pm.sample`` on `model`, or on your own version of it.
+        seed: The same seed gives the same result.
+
+    Returns:
+        A count for each draw, by chain and draw.
+    """
+    import pymc as pm
+
+    from bayesprem.distributions import PoissonLindley
+
+    with pm.Model():
+        PoissonLindley("next_period", theta=pm.Flat("theta"))
+        return next_period(idata, ["theta"], seed)
+
+
+def exact(counts: Sequence[int] = (0, 2, 1), mode: float = 0.8, power: float = 7) -> Posterior:
+    """The posterior of `model`, by quadrature.
+
+    Args:
+        counts, mode, power: As in `model`.
+
+    Returns:
+        The exact posterior.
+    """
+    theta = priors.STSP(mode=mode, power=power)
+    return frequency.PoissonLindley(theta=theta).exact(Experience(counts=counts))
+
+
+# The paper's tables, as `bayesprem reproduce` recomputes them.
 
 _POWERS, _RISE = range(2, 61), "% rise from one claim fewer"
 _FAMILIES = {
@@ -32,7 +84,7 @@ def _excess(premium: Callable[[priors.Prior], Premium], mode: float, power: floa
 
 def _after(claims: int, prior: priors.Prior, solve: Solver) -> Premium:
     model = frequency.PoissonLindley(theta=prior)
-    return solve(model, bp.Experience(counts=[claims])).bayes_premium()
+    return solve(model, Experience(counts=[claims])).bayes_premium()
 
 
 def _count_excess(claims: int, mode: float, power: int, solve: Solver) -> Premium:
@@ -55,7 +107,7 @@ def _largest_excess(case: str, solve: Solver) -> Figures:
 def _maximum_likelihood(case: str, solve: Solver) -> Figures:
     if solve.samples:
         return {}
-    fit = bp.goodness_of_fit(_FAMILIES[case](), bp.datasets.load("german_motor"))
+    fit = goodness_of_fit(_FAMILIES[case](), datasets.load("german_motor"))
     expected = {f"expected policies with {k} claims": n for k, n in fit.table["expected"].items()}
     return expected | {"negative log-likelihood": -fit.log_likelihood}
 
@@ -77,8 +129,8 @@ def _total_excess(case: str, solve: Solver) -> Figures:
     given, sizes = settings(case), severity.Exponential(rate=priors.Gamma(shape=4, rate=6))
 
     def premium(prior: priors.Prior) -> Premium:
-        model = bp.Compound(frequency.PoissonLindley(theta=prior), sizes)
-        return solve(model, bp.Experience(totals=[given["s"]])).bayes_premium()
+        model = Compound(frequency.PoissonLindley(theta=prior), sizes)
+        return solve(model, Experience(totals=[given["s"]])).bayes_premium()
 
     return {"% excess of Beta over STSP": _excess(premium, given["a"], given["b"])}
 

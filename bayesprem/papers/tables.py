@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bayesprem.data.experience import Experience
     from bayesprem.model import Model
 
-_FOLDER = datasets._FOLDER / "published"
+_FOLDER = datasets.FOLDER / "published"
 
 
 @dataclass(frozen=True)

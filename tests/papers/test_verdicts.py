@@ -3,7 +3,7 @@ import math
 import pytest
 
 from bayesprem.loss.premium import Premium
-from bayesprem.papers import papers
+from bayesprem.papers import PAPERS
 from bayesprem.papers.tables import Row, percent_above
 from bayesprem.papers.verdicts import judged
 
@@ -40,6 +40,6 @@ def test_the_error_of_an_excess_combines_both_premiums():
     assert (excess, excess.mcse, excess.reliable) == (100, pytest.approx(10), False)
 
 
-@pytest.mark.parametrize("paper", papers().values(), ids=papers())
+@pytest.mark.parametrize("paper", PAPERS.values(), ids=PAPERS)
 def test_every_figure_belongs_to_a_table(paper):
     assert {row.table for row in paper.rows()} == {table.label for table in paper.tables}
