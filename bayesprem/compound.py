@@ -64,39 +64,31 @@ class Compound(Model):
                 f"got {self.frequency!r} and {self.severity!r}."
             )
 
-    @property
-    def _parts(self) -> dict[str, Model]:
+    def parts(self) -> dict[str, Model]:
         return {COUNTS: self.frequency, SIZES: self.severity}
 
     def priors(self) -> dict[str, Parameter]:
-        parts = self._parts.items()
+        parts = self.parts().items()
         return {prefix + k: prior for prefix, part in parts for k, prior in part.priors().items()}
 
     def title(self) -> str:
         return f"{self.frequency.title()} counts with {self.severity.title()} sizes"
 
-    def contaminable(self) -> dict[str, Domain]:
-        parts = self._parts.items()
-        return {prefix + k: d for prefix, part in parts for k, d in part.contaminable().items()}
+    def domains(self) -> dict[str, Domain]:
+        parts = self.parts().items()
+        return {prefix + k: d for prefix, part in parts for k, d in part.domains().items()}
 
     def with_priors(self, changes: Mapping[str, Any]) -> Model:
-        parts: list[Any] = [part.with_priors(strip(changes, k)) for k, part in self._parts.items()]
+        parts: list[Any] = [part.with_priors(strip(changes, k)) for k, part in self.parts().items()]
         return Compound(*parts)
 
     def fixed_at(self, means: Mapping[str, Any]) -> Model:
-        parts: list[Any] = [part.fixed_at(strip(means, k)) for k, part in self._parts.items()]
+        parts: list[Any] = [part.fixed_at(strip(means, k)) for k, part in self.parts().items()]
         return Compound(*parts)
 
-    def log_prior_mass(self) -> float:
-        return self.frequency.log_prior_mass()
-
     def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]:
-        parts = self._parts.items()
+        parts = self.parts().items()
         return [k + name for k, part in parts for name in part.multimodal(draws.part(k), data)]
-
-    def component_names(self, name: str) -> tuple[str, ...] | None:
-        prefix = COUNTS if name.startswith(COUNTS) else SIZES
-        return self._parts[prefix].component_names(name.removeprefix(prefix))
 
     def _resolve(self, data: Experience) -> Self:
         observed = data.counts
@@ -141,13 +133,13 @@ class Compound(Model):
         if _totals_alone(data):
             return self._update_by_totals(RowGroups.of(data, data.totals))
         return Independent(
-            {prefix: part.exact_points(data) for prefix, part in self._parts.items()}
+            {prefix: part.exact_points(data) for prefix, part in self.parts().items()}
         )
 
     def plan(self, data: Experience, sampler: str) -> Plan:
         if not _totals_alone(data):
             plan = Plan(sampler)
-            for prefix, part in self._parts.items():
+            for prefix, part in self.parts().items():
                 plan.include(part.plan(data, sampler), prefix)
             return plan
         step = _totals_step(type(self.frequency))
@@ -177,7 +169,7 @@ class Compound(Model):
 
     def observations(self, data: Experience) -> list[Observations]:
         if not _totals_alone(data):
-            parts = self._parts.items()
+            parts = self.parts().items()
             return [found.under(k) for k, part in parts for found in part.observations(data)]
         groups = RowGroups.of(data, data.totals)
 
@@ -197,7 +189,7 @@ class Compound(Model):
 
     def review(self, points: WeightedPoints, data: Experience) -> None:
         if not _totals_alone(data):
-            for prefix, part in self._parts.items():
+            for prefix, part in self.parts().items():
                 part.review(points.part(prefix), data)
 
 

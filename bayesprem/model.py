@@ -1,4 +1,7 @@
-"""What every model does: `build`, `fit` and `exact`. A model's own file fills in the hooks."""
+"""What every model does: `build`, `fit` and `exact`. A model's own file fills in the hooks.
+
+`CountModel` and `SizeModel` fill in most of them, from a law and a PyMC graph.
+"""
 
 from __future__ import annotations
 
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from bayesprem.loss.risk import Risk
 
 SAMPLERS = ("nuts", "metropolis")
+_OTHER_LIBRARIES = ("pymc", "pytensor", "preliz", "bambi", "scipy.stats")
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,14 @@ class Domain:
     discrete: bool = False
 
     def check(self, name: str, value: object) -> Parameter:
+        """``value`` if it is a number or a prior within the range, or an `InputError`."""
+        if str(getattr(value, "__module__", "")).startswith(_OTHER_LIBRARIES):
+            raise InputError(
+                f"{name} cannot take a distribution of PyMC or another library as its prior. Use "
+                "one of bp.priors, such as bp.priors.Gamma(shape=2, rate=1). For any other prior, "
+                "write the PyMC model yourself (model.build(data) shows ours), sample it, and "
+                "price its draws with bp.from_draws."
+            )
         if not isinstance(value, Prior):
             if self.discrete:
                 return whole(name, value, at_least=1)
@@ -58,7 +70,15 @@ REAL, POSITIVE, UNIT, WHOLE = Domain(), Domain(0), Domain(0, 1), Domain(0, discr
 
 
 def parameter(domain: Domain, default: Parameter | None = None) -> Any:
-    """A model's field. Without a default here, `Model._resolve` supplies one from the data."""
+    """Declare one of a model's parameters.
+
+    Args:
+        domain: The values that it may take, such as `POSITIVE`.
+        default: Its default prior. Without one, the model's ``_defaults`` takes one from the data.
+
+    Returns:
+        The dataclass field.
+    """
     return field(default=default, metadata={"domain": domain})
 
 
@@ -67,6 +87,7 @@ class Model(ABC):
     """An immutable description of how claims arise. All rows of the data share its parameters."""
 
     has_sizes: ClassVar[bool] = True  # whether its loss is money, and not a count
+    component_names: ClassVar[tuple[str, ...]] = ()  # of its mixture prior, if they have names
 
     def __post_init__(self) -> None:
         for f in fields(self):
@@ -77,7 +98,15 @@ class Model(ABC):
                 object.__setattr__(self, f.name, f.default if value is None else value)
 
     def build(self, data: Experience | None = None, sampler: str = "nuts") -> pm.Model:
-        """The PyMC model, to sample or extend yourself."""
+        """The PyMC model, to read, sample or extend yourself.
+
+        Args:
+            data: The experience. Without it the model holds only the priors.
+            sampler: "nuts", or "metropolis" for the form that keeps discrete variables.
+
+        Returns:
+            A `pymc.Model`. `bayesprem.from_draws` prices draws from it.
+        """
         model, data = self.prepare(data)
         plan = model.plan(data, choice("sampler", sampler, SAMPLERS))
         from bayesprem.inference.sampling.graph import build
@@ -106,6 +135,9 @@ class Model(ABC):
             seed: The same seed gives the same draws. Without one, ``posterior.seed`` says which
                 was used.
             progress: Whether to report on standard error. By default only what takes a while.
+
+        Returns:
+            The sampled posterior, whose premiums carry their Monte Carlo error.
         """
         run = Run.checked(choice("sampler", sampler, SAMPLERS), draws, tune, chains, seed)
         model, data = self.prepare(data)
@@ -114,13 +146,21 @@ class Model(ABC):
         return posterior
 
     def exact(self, data: Experience | None = None) -> Posterior:
-        """The posterior in closed form or by quadrature, without PyMC; without data, the prior."""
+        """The posterior in closed form or by quadrature, without PyMC.
+
+        Args:
+            data: The experience. Without it the result is the prior.
+
+        Returns:
+            The posterior, good to about six digits.
+        """
         model, data = self.prepare(data)
         points = model.exact_points(data)
         model.review(points, data)
         return model.posterior_class(sampled=False)(model, data, points)
 
     def prepare(self, data: Experience | None) -> tuple[Self, Experience]:
+        """Refuse data that the model cannot use; give it with its default priors, and the data."""
         if data is None:
             data = Experience()
         if not isinstance(data, Experience):
@@ -136,53 +176,44 @@ class Model(ABC):
             )
         return self._resolve(data), data
 
-    def keywords(self) -> dict[str, Any]:
-        """What would make this model again; it is saved as these."""
-        return {f.name: getattr(self, f.name) for f in fields(self)}
+    def __repr__(self) -> str:
+        return describe(self, self.keywords())
 
-    def priors(self) -> dict[str, Parameter]:
-        return self.keywords()
-
-    def one_period(self, loss: float, like: Experience) -> Experience:
-        """The data of one period with that loss, recorded as these were."""
-        return Experience(totals=[loss], threshold=like.threshold)
+    # Hooks that describe the model. The defaults suit one whose fields are all `parameter`s.
 
     def title(self) -> str:
+        """Its name in a report."""
         return type(self).__name__
 
-    def check_terms(  # noqa: B027
-        self, data: Experience, terms: Terms
-    ) -> None:
-        """Refuse terms of cover that the model cannot price."""
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that would make this model again. It is saved as these."""
+        return {f.name: getattr(self, f.name) for f in fields(self)}
+
+    def parts(self) -> dict[str, Model]:
+        """The models that it is made of, by the prefix of their parameters' names."""
+        return {"": self}
+
+    def priors(self) -> dict[str, Parameter]:
+        """Each parameter's prior or fixed value; None for a default that awaits the data."""
+        return self.keywords()
 
     def domains(self) -> dict[str, Domain]:
+        """The values that each parameter may take."""
         return {f.name: f.metadata["domain"] for f in fields(self) if "domain" in f.metadata}
-
-    def contaminable(self) -> dict[str, Domain]:
-        """The parameters whose limits `premium_bounds` can decide: those that stand alone."""
-        return self.domains() if len(self.priors()) == 1 else {}
 
     def with_priors(self, changes: Mapping[str, Parameter]) -> Model:
         """The same model with other priors, named as in `priors`."""
         return replace(self, **changes)
 
     def fixed_at(self, means: Mapping[str, float]) -> Model:
+        """The plug-in model: each parameter at its mean, or the nearest value allowed."""
         return self.with_priors(means)
 
-    def log_prior_mass(self) -> float:
-        """Where the product of the priors is cut to a region, the log of what is left."""
-        return 0.0
+    def one_period(self, loss: float, like: Experience) -> Experience:
+        """The data of one period with that loss, recorded as ``like`` was."""
+        return Experience(totals=[loss], threshold=like.threshold)
 
-    def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]:
-        """The parameters whose posterior may have a peak that every chain has missed."""
-        return [name for name, prior in self.priors().items() if isinstance(prior, Mixture)]
-
-    def component_names(self, name: str) -> tuple[str, ...] | None:
-        """What to call the parts of that parameter's mixture prior."""
-        return None
-
-    def posterior_class(self, sampled: bool) -> type[Any]:
-        return SampledPosterior if sampled else Posterior
+    # Hooks that learn from the data. All but the first are called on the prepared model.
 
     @abstractmethod
     def _resolve(self, data: Experience) -> Self:
@@ -193,11 +224,16 @@ class Model(ABC):
         """The numbers and the steps from which the PyMC model is built."""
 
     def exact_points(self, data: Experience) -> WeightedPoints:
+        """The exact posterior. It shares no density code with `plan`, so each checks the other."""
         raise NoExactAnswerError(f"{type(self).__name__} has no exact posterior. Use fit().")
 
-    @abstractmethod
-    def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
-        """Next period's loss. The terms have passed `check_terms`."""
+    def posterior_class(self, sampled: bool) -> type[Any]:
+        """What `fit` or `exact` returns, for a model whose posterior answers further questions."""
+        return SampledPosterior if sampled else Posterior
+
+    def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]:
+        """The parameters whose posterior may have a peak that every chain has missed."""
+        return [name for name, prior in self.priors().items() if isinstance(prior, Mixture)]
 
     @abstractmethod
     def observations(self, data: Experience) -> list[Observations]:
@@ -206,5 +242,13 @@ class Model(ABC):
     def review(self, points: WeightedPoints, data: Experience) -> None:  # noqa: B027
         """Warn where the fitted model sits badly with the data."""
 
-    def __repr__(self) -> str:
-        return describe(self, self.keywords())
+    # Hooks that price.
+
+    def check_terms(  # noqa: B027
+        self, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> None:
+        """Refuse terms of cover that the model cannot price. It needs no posterior."""
+
+    @abstractmethod
+    def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
+        """Next period's loss. The terms have passed `check_terms`."""

@@ -23,7 +23,7 @@ from bayesprem.errors import (
     warn,
 )
 from bayesprem.loss.terms import Terms
-from bayesprem.model import Model
+from bayesprem.model import Domain, Model
 from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Prior, mean_of
 
@@ -122,12 +122,12 @@ class _Search:
 
     def _contaminants(self, name: str) -> Contaminants:
         model = self.problem.model
-        prior, domain = model.priors().get(name), model.contaminable().get(name)
+        prior, domain = model.priors().get(name), _contaminable(model).get(name)
         if domain is None:
             raise InputError(
                 f"{name!r} cannot be contaminated. That takes the one parameter of a Poisson, "
                 "PoissonLindley or Exponential model, or a two-stream rate. "
-                f"This model has {', '.join(model.contaminable()) or 'none'}."
+                f"This model has {', '.join(_contaminable(model)) or 'none'}."
             )
         assert prior is not None
         mode = None
@@ -299,6 +299,12 @@ def _refined(
     return float(sign * least), max(ties, key=lambda place: sum(abs(u) >= REACH for u in place))
 
 
+def _contaminable(model: Model) -> dict[str, Domain]:
+    """The parameters whose limits can be decided: those that stand alone in their part."""
+    alone = {prefix: part for prefix, part in model.parts().items() if len(part.priors()) == 1}
+    return {prefix + k: d for prefix, part in alone.items() for k, d in part.domains().items()}
+
+
 def premium_bounds(
     model: Model,
     data: Experience | None = None,
@@ -332,7 +338,7 @@ def premium_bounds(
     model, data = model.prepare(data)
     if not isinstance(epsilon, Mapping):
         free = [k for k, prior in model.priors().items() if isinstance(prior, Prior)]
-        epsilon = dict.fromkeys([k for k in free if k in model.contaminable()] or free, epsilon)
+        epsilon = dict.fromkeys([k for k in free if k in _contaminable(model)] or free, epsilon)
     if not epsilon:
         raise InputError("epsilon must name a parameter, such as {'severity_rate': 0.15}.")
     shares = {k: number(f"epsilon of {k}", x, at_least=0, below=1) for k, x in epsilon.items()}

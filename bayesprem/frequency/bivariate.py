@@ -158,7 +158,7 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
     theta: Parameter | Sequence[Parameter] = Gamma(shape=1, rate=0.5)
     lam: Parameter | Sequence[Parameter] = Normal(mean=0, sd=0.1)
     m: int | Sequence[int] | None = None
-    _has_exposure, _takes_pairs = False, True
+    _has_exposure, takes_pairs = False, True
 
     def __post_init__(self) -> None:
         def largest(name: str, value: object) -> int:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesprem.loss.laws import CountLaw, log1p
+from bayesprem.loss.laws import CountLaw
+from bayesprem.numerics.special import log1p
 
 
 class FiniteLaw(CountLaw):

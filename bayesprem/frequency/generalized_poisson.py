@@ -131,9 +131,6 @@ class TruncatedGeneralizedPoisson(CountModel):
     def update(self, groups: RowGroups) -> WeightedPoints:
         return posterior(self.theta, self.lam, self._truncations(groups))
 
-    def log_prior_mass(self) -> float:
-        return self.exact_points(Experience()).log_evidence
-
     def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]:
         twins = share_above_one(self.lam) > 1e-12 or draws.values["lam"].max() > 1
         suspects = ["theta", "lam", "m"] if twins or data.is_open is not None else []

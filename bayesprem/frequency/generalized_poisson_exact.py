@@ -13,7 +13,7 @@ from scipy import special
 from bayesprem.frequency.finite import FiniteLaw
 from bayesprem.inference.quadrature import Impossible, Likelihood, update
 from bayesprem.inference.row_groups import RowGroups
-from bayesprem.numerics.weighted_points import Blend, Points, Values, WeightedPoints
+from bayesprem.numerics.weighted_points import Points, PointsMixture, Values, WeightedPoints
 from bayesprem.priors import Parameter, Prior
 
 
@@ -242,4 +242,4 @@ def posterior(theta: Parameter, lam: Parameter, truncations: Truncations) -> Wei
         raise Impossible
     logs = np.array([part.log_evidence for part in parts])
     kept: list[WeightedPoints] = [part for part in parts if part.log_evidence > logs.max() - 40]
-    return kept[0] if len(kept) == 1 else Blend(kept, logs[logs > logs.max() - 40])
+    return kept[0] if len(kept) == 1 else PointsMixture(kept, logs[logs > logs.max() - 40])

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
 
 from bayesprem.frequency.base import CountModel, poisson_draws
 from bayesprem.inference.quadrature import update
 from bayesprem.inference.row_groups import RowGroups
-from bayesprem.loss.laws import CountLaw, CountTail, log1p, log_power, unbroadcast
+from bayesprem.loss.laws import CountLaw, CountTail
 from bayesprem.model import POSITIVE, parameter
+from bayesprem.numerics.special import beta_cdf, log1p, negative_binomial_log_pmf, unbroadcast
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, order_at_zero, support_of
 
@@ -31,28 +31,13 @@ class NegativeBinomialLaw(CountLaw):
         return self.expected / self.shape
 
     def log_pmf(self, k: Any) -> np.ndarray:
-        shape, odds = unbroadcast(self.shape), self._odds
-        ways = -special.betaln(shape, k + 1) - np.log(shape + k)
-        if np.max(k, initial=0) > 1e6:
-            # There the gamma functions cancel, and Stirling's series does not.
-            x, d = k + 1.0, shape - 1
-            rise = (x - 0.5) * np.log1p(d / x) + d * (np.log(x + d) - 1 - 1 / (12 * x * (x + d)))
-            ways = np.where(k > np.maximum(shape, 1e6), rise - special.gammaln(shape), ways)
-        return ways + log_power(odds, k) - shape * np.log1p(odds)
+        return negative_binomial_log_pmf(k, unbroadcast(self.shape), self._odds)
 
     def sf(self, k: Any) -> np.ndarray:
-        odds = self._odds
-        near_poisson = special.betainc(k + 1, self.shape, odds / (1 + odds))
-        if odds.max(initial=0) < 1e4:
-            return near_poisson
-        return np.where(odds < 1, near_poisson, special.betaincc(self.shape, k + 1, 1 / (1 + odds)))
+        return beta_cdf(k + 1, self.shape, self._odds)
 
     def cdf(self, k: Any) -> np.ndarray:
-        odds = self._odds
-        values = special.betainc(self.shape, k + 1, 1 / (1 + odds))
-        if odds.min(initial=1) > 1e-4:
-            return values
-        return np.where(odds > 1, values, special.betaincc(k + 1, self.shape, odds / (1 + odds)))
+        return beta_cdf(self.shape, k + 1, 1 / np.maximum(self._odds, 1e-300))
 
     def thinned(self, share: Any) -> NegativeBinomialLaw:
         return NegativeBinomialLaw(self.expected * share, self.shape)

@@ -17,6 +17,7 @@ from bayesprem.inference.row_groups import RowGroups
 from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail
 from bayesprem.model import POSITIVE, Domain, parameter
+from bayesprem.numerics.special import gamma_cdf, gamma_sf, poisson_log_pmf
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, parts_of
 
@@ -29,20 +30,13 @@ class PoissonLaw(CountLaw):
     expected: np.ndarray
 
     def log_pmf(self, k: Any) -> np.ndarray:
-        logs = special.xlogy(k, self.expected) - self.expected - special.gammaln(k + 1)
-        if np.max(k, initial=0) <= 1e6:
-            return logs
-        # There those terms cancel, and Stirling's series does not.
-        n = np.maximum(k, 1e6)
-        gap = self.expected / n - 1
-        stirling = n * (special.log1p(gap) - gap) - np.log(math.tau * n) / 2 - 1 / (12 * n)
-        return np.where((k > 1e6) & (gap > -0.5), stirling, logs)
+        return poisson_log_pmf(k, self.expected)
 
     def sf(self, k: Any) -> np.ndarray:
-        return special.pdtrc(k, self.expected)
+        return gamma_cdf(k + 1, self.expected)
 
     def cdf(self, k: Any) -> np.ndarray:
-        return special.pdtr(k, self.expected)
+        return gamma_sf(k + 1, self.expected)
 
     def thinned(self, share: Any) -> PoissonLaw:
         return PoissonLaw(self.expected * share)

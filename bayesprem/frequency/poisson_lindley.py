@@ -10,8 +10,9 @@ from scipy import special
 
 from bayesprem.frequency.base import CountModel, poisson_draws
 from bayesprem.inference.row_groups import RowGroups
-from bayesprem.loss.laws import CountLaw, CountTail, log1p, log_power
+from bayesprem.loss.laws import CountLaw, CountTail
 from bayesprem.model import UNIT, parameter
+from bayesprem.numerics.special import log1p, log_power
 from bayesprem.numerics.weighted_points import Values
 from bayesprem.priors import Beta, Parameter, order_at_zero, support_of
 

@@ -23,6 +23,7 @@ class TwoStream(PoissonCounts):
     alpha1: float
     alpha2: float
     beta: float
+    component_names = ("foreseeable", "unforeseeable")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "p", number("TwoStream's p", self.p, at_least=0, at_most=1))
@@ -38,6 +39,3 @@ class TwoStream(PoissonCounts):
 
     def with_priors(self, changes: Mapping[str, Parameter]) -> Poisson:
         return Poisson(**(self.priors() | dict(changes)))
-
-    def component_names(self, name: str) -> tuple[str, ...]:
-        return "foreseeable", "unforeseeable"

@@ -49,11 +49,11 @@ class Conjugate(WeightedPoints):
         self.shares = special.softmax(logs)
         self.log_evidence = float(special.logsumexp(logs)) + log_constant
         self.posterior = Mixture(components=self.components, weights=self.shares.tolist())
-        self.recipe = {"rate": self.posterior}, NO_DATA
+        self.priors_and_likelihood = {"rate": self.posterior}, NO_DATA
 
     @cached_property
     def _nodes(self) -> WeightedPoints:
-        return update(*self.recipe)
+        return update(*self.priors_and_likelihood)
 
     @property
     def values(self) -> Values:  # type: ignore[override]
@@ -77,8 +77,8 @@ class Conjugate(WeightedPoints):
         thin._nodes = self._nodes.thinned(level)
         return thin
 
-    def following(self, exponent: Exponent) -> WeightedPoints:
-        return self._nodes.following(exponent)
+    def adapted_to(self, exponent: Exponent) -> WeightedPoints:
+        return self._nodes.adapted_to(exponent)
 
 
 def plan_for_rate(

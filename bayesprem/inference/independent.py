@@ -55,23 +55,27 @@ class Independent(WeightedPoints):
 
     def _as_one(self) -> WeightedPoints | None:
         """Both parts in one quadrature, the second outermost, if each has one free parameter."""
-        recipes = {k: part.recipe for k, part in reversed(self._parts.items()) if part.recipe}
+        sources = {
+            k: part.priors_and_likelihood
+            for k, part in reversed(self._parts.items())
+            if part.priors_and_likelihood
+        }
         free = [
-            sum(isinstance(p, Prior) for p in priors.values()) for priors, _ in recipes.values()
+            sum(isinstance(p, Prior) for p in priors.values()) for priors, _ in sources.values()
         ]
         if free != [1, 1]:
             return None
 
         def log(values: Values) -> np.ndarray:
-            return np.add(*(fit.log(strip(values, k)) for k, (_, fit) in recipes.items()))
+            return np.add(*(fit.log(strip(values, k)) for k, (_, fit) in sources.items()))
 
-        priors = {k + name: p for k, (own, _) in recipes.items() for name, p in own.items()}
-        return update(priors, Likelihood(log, sum(fit.cost for _, fit in recipes.values())))
+        priors = {k + name: p for k, (own, _) in sources.items() for name, p in own.items()}
+        return update(priors, Likelihood(log, sum(fit.cost for _, fit in sources.values())))
 
-    def following(self, exponent: Exponent) -> WeightedPoints:
+    def adapted_to(self, exponent: Exponent) -> WeightedPoints:
         """Jointly if that is possible. Otherwise each part in turn, averaged over the other."""
         if joint := self._as_one():
-            return joint.following(exponent)
+            return joint.adapted_to(exponent)
         parts, (first, second) = dict(self._parts), self._parts
 
         def follow(prefix: str, partner: WeightedPoints) -> WeightedPoints:
@@ -82,7 +86,7 @@ class Independent(WeightedPoints):
                 logs = logs.reshape(-1, size) if prefix == first else logs.reshape(size, -1).T
                 return special.logsumexp(logs + partner.log_weights, axis=1)
 
-            return self._parts[prefix].following(averaged)
+            return self._parts[prefix].adapted_to(averaged)
 
         for prefix, other in ((first, second), (second, first), (first, second)):
             parts[prefix] = follow(prefix, parts[other].thinned(0))

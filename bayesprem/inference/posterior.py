@@ -20,9 +20,9 @@ from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Mixture, Prior, parts_of
 
 if TYPE_CHECKING:
+    from bayesprem.inference.protocol import ClaimsModel
     from bayesprem.loss.distribution import LossDistribution
     from bayesprem.loss.risk import Risk
-    from bayesprem.model import Model
 
 
 class Posterior:
@@ -35,7 +35,7 @@ class Posterior:
 
     _how = "Exact"
 
-    def __init__(self, model: Model, data: Experience, points: WeightedPoints) -> None:
+    def __init__(self, model: ClaimsModel, data: Experience, points: WeightedPoints) -> None:
         self.model, self.data, self.points = model, data, points
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
@@ -116,7 +116,8 @@ class Posterior:
         rows = {}
         for name, prior in self.model.priors().items():
             if isinstance(prior, Mixture):
-                labels = self.model.component_names(name) or map(repr, prior.components)
+                part = next(m for k, m in self.model.parts().items() if name.startswith(k))
+                labels = part.component_names or map(repr, prior.components)
                 shares = _posterior_weights(self.points, name, prior)
                 for i, label in enumerate(labels):
                     label = f"{label} ({i + 1})" if (name, label) in rows else label
@@ -129,7 +130,8 @@ class Posterior:
     def log_marginal_likelihood(self) -> float:
         """The log-probability (or log-density) of the data, averaged over the prior."""
         points = self.model.exact_points(self.data) if self.points.chains else self.points
-        return points.log_evidence - self.model.log_prior_mass()
+        # A prior that is cut to a region has a mass below 1.
+        return points.log_evidence - self.model.exact_points(Experience()).log_evidence
 
     def plot(self) -> Any:
         """A figure of each free parameter: its draws if sampled, and its exact density if known."""

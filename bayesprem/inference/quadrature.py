@@ -13,13 +13,13 @@ from scipy import special
 
 from bayesprem.errors import InputError, NoExactAnswerError
 from bayesprem.numerics.adaptive_quadrature import LogDensity, Panels, Rule, integrate, roughly
+from bayesprem.numerics.roots import invert
 from bayesprem.numerics.weighted_points import (
-    Blend,
     Exponent,
     Points,
+    PointsMixture,
     Values,
     WeightedPoints,
-    invert,
 )
 from bayesprem.priors import Parameter, Prior, mean_of, parts_of
 
@@ -239,7 +239,7 @@ class Quadrature(WeightedPoints):
         rule = Rule(8 << level, 1e-3, 30) if len(self._axes) == 1 else Rule(3 << level, 0.3, 14)
         return type(self)(self._priors, self._likelihood, rule)
 
-    def following(self, exponent: Exponent) -> WeightedPoints:
+    def adapted_to(self, exponent: Exponent) -> WeightedPoints:
         if not self._axes:
             return self
 
@@ -282,6 +282,6 @@ def update(priors: Mapping[str, Parameter], likelihood: Likelihood) -> WeightedP
             logs.append(log_share)
     if not parts:
         raise Impossible
-    points = parts[0] if logs == [parts[0].log_evidence] else Blend(parts, np.array(logs))
-    points.recipe = priors, likelihood
+    points = parts[0] if logs == [parts[0].log_evidence] else PointsMixture(parts, np.array(logs))
+    points.priors_and_likelihood = priors, likelihood
     return points

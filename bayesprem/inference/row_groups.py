@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial import chebyshev
 
 from bayesprem.data.experience import Experience
 from bayesprem.inference.quadrature import NO_DATA, Likelihood
+from bayesprem.numerics.chebyshev import condense
 from bayesprem.numerics.weighted_points import Values
 
 _FEW = 500  # up to so many rows stay as they are, which keeps a PyMC model easy to read
@@ -26,28 +26,6 @@ def group(weights: np.ndarray, *columns: np.ndarray, few: int = _FEW) -> tuple[n
     return sums.to_numpy(), *(
         sums.index.get_level_values(i).to_numpy() for i in range(len(columns))
     )
-
-
-def condense(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Few points and weights with the same sum, to 12 digits, of any smooth function of log x.
-
-    The function is interpolated at 16 Chebyshev nodes on each stretch of width 2.
-    """
-    if len(x) <= 32:
-        return x, weights
-    u, nodes = np.log(x), chebyshev.chebpts1(16)
-    stretches = (u - u.min()) // 2
-    points, masses = [], []
-    for inside in (stretches == stretch for stretch in np.unique(stretches)):
-        middle, half = (u[inside].max() + u[inside].min()) / 2, np.ptp(u[inside]) / 2
-        if inside.sum() <= 16 or half == 0:
-            points.append(x[inside])
-            masses.append(weights[inside])
-            continue
-        sums = weights[inside] @ chebyshev.chebvander((u[inside] - middle) / half, 15)
-        points.append(np.exp(middle + half * nodes))
-        masses.append(np.linalg.solve(chebyshev.chebvander(nodes, 15).T, sums))
-    return np.concatenate(points), np.concatenate(masses)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +100,7 @@ class RowGroups:
         return RowGroups(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def likelihood(self, log_terms: Callable[[Values, RowGroups], np.ndarray]) -> Likelihood:
-        """From each cell's log-probability, given parameters with a last axis for the groups."""
+        """From each group's log-probability, given parameters with a last axis for the groups."""
         if not len(self):
             return NO_DATA
         groups = self.condensed()

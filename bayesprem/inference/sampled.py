@@ -19,7 +19,7 @@ from bayesprem.principles import Principle
 from bayesprem.priors import Prior
 
 if TYPE_CHECKING:
-    from bayesprem.model import Model
+    from bayesprem.inference.protocol import ClaimsModel
 
 Chains = dict[str, np.ndarray]  # chain × draw, by name
 
@@ -51,7 +51,9 @@ class SampledPosterior(Posterior):
 
     _how = "Sampled"
 
-    def __init__(self, model: Model, data: Experience, run: Run, chains: Chains, stats: Chains):
+    def __init__(
+        self, model: ClaimsModel, data: Experience, run: Run, chains: Chains, stats: Chains
+    ):
         self.run, self._chains, self._stats = run, chains, stats
         priors = model.priors()
         values: dict[str, Any] = {name: chains.get(name, priors[name]) for name in priors}
@@ -59,7 +61,9 @@ class SampledPosterior(Posterior):
         super().__init__(model, data, Draws({k: x + shape for k, x in values.items()}, run.chains))
 
     @staticmethod
-    def sample(model: Model, data: Experience, run: Run, progress: bool | None) -> SampledPosterior:
+    def sample(
+        model: ClaimsModel, data: Experience, run: Run, progress: bool | None
+    ) -> SampledPosterior:
         priors, plan = model.priors(), model.plan(data, run.sampler)
         if any(isinstance(prior, Prior) for prior in priors.values()):
             from bayesprem.inference.sampling.samplers import sample

@@ -126,7 +126,7 @@ def _followed(risk: Risk, k: float) -> float:
     def log_pmf(points: WeightedPoints) -> np.ndarray:
         return risk.lay_out(points, False).counts.log_pmf(k)
 
-    points = risk.points.following(log_pmf)
+    points = risk.points.adapted_to(log_pmf)
     return math.exp(special.logsumexp(points.log_weights + log_pmf(points)))
 
 

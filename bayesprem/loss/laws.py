@@ -14,7 +14,6 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from bayesprem.errors import InfinitePremium
 
@@ -124,30 +123,6 @@ class SizeLaw(Law, ABC):
 
     def name(self) -> str:
         return type(self).__name__.removesuffix("Law")
-
-
-def log1p(z: Any) -> np.ndarray:
-    """For real or complex z. NumPy's loses the digits of a small complex z, and SciPy's is slow."""
-    if np.isrealobj(z) or np.size(z) < 256:
-        return special.log1p(z)
-    x, y, values = z.real, z.imag, np.empty(z.shape, dtype=complex)
-    with np.errstate(over="ignore"):
-        rise = x * (2 + x) + y * y
-    values.real, values.imag = np.log1p(np.maximum(rise, -0.5)) / 2, np.arctan2(y, 1 + x)
-    if (hard := (rise < -0.5) | (rise > 1e300)).any():
-        values[hard] = special.log1p(z[hard])
-    return values
-
-
-def log_power(odds: np.ndarray, k: Any) -> np.ndarray:
-    """k·log(odds/(1 + odds)), which keeps its digits however large both are."""
-    with np.errstate(divide="ignore", over="ignore"):
-        return -special.xlog1py(k, 1 / odds)
-
-
-def unbroadcast(x: np.ndarray) -> np.ndarray:
-    """A field without its repeats, so that a costly function of it alone is computed once."""
-    return x[tuple(slice(None, None if stride else 1) for stride in x.strides)]
 
 
 def average(law: Any, weights: np.ndarray, f: Callable[[Any], np.ndarray], size: int) -> np.ndarray:

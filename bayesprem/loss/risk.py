@@ -240,7 +240,7 @@ class Risk(Tilted):
             return h * premium if esscher else cumulant
 
         # A tilt can move the weight far from the posterior, so the quadrature follows it.
-        points = self.points.following(exponent)
+        points = self.points.adapted_to(exponent)
         weights, cumulant, premiums = self._cumulants(points, h)
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = points.log_weights + (h * premiums if esscher else cumulant)

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayesprem.numerics.roots import invert
+
 Values = Mapping[str, np.ndarray]
 Exponent = Callable[["WeightedPoints"], np.ndarray]
 
@@ -20,7 +22,7 @@ class WeightedPoints:
     values: Values
     chains = 0  # none unless sampled
     log_evidence = 0.0  # of the data, averaged over the prior
-    recipe: Any = None  # the priors and the likelihood, if a quadrature made it from them
+    priors_and_likelihood: Any = None  # if a quadrature made it from them
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -33,7 +35,7 @@ class WeightedPoints:
 
     @property
     def log_weights(self) -> np.ndarray:
-        """Under the posterior itself, also where `following` has tilted ``weights``."""
+        """Under the posterior itself, also where `adapted_to` has tilted ``weights``."""
         with np.errstate(divide="ignore"):
             return np.log(self.weights)
 
@@ -67,7 +69,7 @@ class WeightedPoints:
         """Few enough points to build a loss distribution at each; more at a higher level."""
         return self
 
-    def following(self, exponent: Exponent) -> WeightedPoints:
+    def adapted_to(self, exponent: Exponent) -> WeightedPoints:
         """The same distribution, on points that suit the average of exp(exponent)."""
         return self
 
@@ -100,25 +102,7 @@ class Points(WeightedPoints):
             self.weights = weights
 
 
-def invert(cdf: Callable[[float], float], p: float, lower: float, upper: float) -> float:
-    """The smallest x at which a distribution function, jumps and all, reaches p."""
-    below, above = cdf(lower) - p, cdf(upper) - p
-    if below >= 0 or above < 0:
-        return lower if below >= 0 else upper
-    for step in range(200):
-        # False position is quick where it is smooth; halving every third step bounds the rest.
-        share = 0.5 if step % 3 == 0 else min(max(below / (below - above), 1e-3), 1 - 1e-3)
-        x = lower + share * (upper - lower)
-        if not lower < x < upper:
-            break
-        gap = cdf(x) - p
-        if abs(gap) < 1e-11 * min(p, 1 - p):
-            return x
-        lower, below, upper, above = (lower, below, x, gap) if gap > 0 else (x, gap, upper, above)
-    return upper
-
-
-class Blend(WeightedPoints):
+class PointsMixture(WeightedPoints):
     """The posterior under a mixture prior: each part updated, and reweighted by its evidence."""
 
     def __init__(self, parts: list[WeightedPoints], log_shares: np.ndarray) -> None:
@@ -149,10 +133,12 @@ class Blend(WeightedPoints):
         return invert(lambda x: self.cdf(name, x), p, min(ends), max(ends))
 
     def thinned(self, level: int) -> WeightedPoints:
-        return Blend([part.thinned(level) for part in self._parts], self._log_shares)
+        return PointsMixture([part.thinned(level) for part in self._parts], self._log_shares)
 
-    def following(self, exponent: Exponent) -> WeightedPoints:
-        followed = Blend([part.following(exponent) for part in self._parts], self._log_shares)
+    def adapted_to(self, exponent: Exponent) -> WeightedPoints:
+        followed = PointsMixture(
+            [part.adapted_to(exponent) for part in self._parts], self._log_shares
+        )
         logs = followed.log_weights + exponent(followed)
         followed.weights = np.exp(logs - special.logsumexp(logs))
         return followed

@@ -12,9 +12,9 @@ from scipy import special
 from bayesprem import priors
 from bayesprem.errors import InputError
 from bayesprem.inference.quadrature import Likelihood
-from bayesprem.inference.row_groups import condense
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, parameter
+from bayesprem.numerics.chebyshev import condense
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Parameter, order_at_zero, parts_of, support_of
 from bayesprem.severity.base import SizeModel

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from bayesprem.inference.quadrature import Likelihood
-from bayesprem.inference.row_groups import condense
 from bayesprem.loss.laws import SizeLaw, SizeTail
 from bayesprem.model import POSITIVE, parameter
+from bayesprem.numerics.chebyshev import condense
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Gamma, Parameter, Prior, Uniform, support_of
 from bayesprem.severity.base import SizeModel, piles_up

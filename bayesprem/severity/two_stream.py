@@ -22,6 +22,7 @@ class TwoStream(ExponentialSizes):
     mu: float
     delta: float
     sigma: float
+    component_names = ("foreseeable", "unforeseeable")
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nu", number("TwoStream's nu", self.nu, at_least=0, at_most=1))
@@ -36,6 +37,3 @@ class TwoStream(ExponentialSizes):
 
     def with_priors(self, changes: Mapping[str, Parameter]) -> Exponential:
         return Exponential(**(self.priors() | dict(changes)))
-
-    def component_names(self, name: str) -> tuple[str, ...]:
-        return "foreseeable", "unforeseeable"

@@ -1,0 +1,52 @@
+"""What a posterior needs of its model. `bayesprem.model.Model` documents each method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+if TYPE_CHECKING:
+    from bayesprem.data.experience import Experience
+    from bayesprem.inference.observations import Observations
+    from bayesprem.inference.sampling.plan import Plan
+    from bayesprem.loss.risk import Risk
+    from bayesprem.numerics.weighted_points import WeightedPoints
+    from bayesprem.priors import Parameter
+
+
+class ClaimsModel(Protocol):
+    has_sizes: ClassVar[bool]
+    component_names: ClassVar[tuple[str, ...]]
+
+    def exact(self, data: Experience | None = None) -> Any: ...
+
+    def title(self) -> str: ...
+
+    def parts(self) -> Mapping[str, ClaimsModel]: ...
+
+    def priors(self) -> dict[str, Parameter]: ...
+
+    def fixed_at(self, means: Mapping[str, float]) -> ClaimsModel: ...
+
+    def posterior_class(self, sampled: bool) -> type[Any]: ...
+
+    def exact_points(self, data: Experience) -> WeightedPoints: ...
+
+    def plan(self, data: Experience, sampler: str) -> Plan: ...
+
+    def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]: ...
+
+    def observations(self, data: Experience) -> list[Observations]: ...
+
+    def check_terms(
+        self, data: Experience, exposure: float, deductible: float, limit: float
+    ) -> None: ...
+
+    def risk(
+        self,
+        points: WeightedPoints,
+        data: Experience,
+        exposure: float,
+        deductible: float,
+        limit: float,
+    ) -> Risk: ...
