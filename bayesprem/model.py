@@ -20,6 +20,7 @@ from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.terms import Terms
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import Mixture, Parameter, Prior, describe, parts_of
+from bayesprem.priors.base import refuse_pymc
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from bayesprem.loss.risk import Risk
 
 SAMPLERS = ("nuts", "metropolis")
-_OTHER_LIBRARIES = ("pymc", "pytensor", "preliz", "bambi", "scipy.stats")
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,7 @@ class Domain:
 
     def check(self, name: str, value: object) -> Parameter:
         """``value`` if it is a number or a prior within the range, or an `InputError`."""
-        if str(getattr(value, "__module__", "")).startswith(_OTHER_LIBRARIES):
-            raise InputError(
-                f"{name} cannot take a distribution of PyMC or another library as its prior. Use "
-                "one of bp.priors, such as bp.priors.Gamma(shape=2, rate=1). For any other prior, "
-                "write the PyMC model yourself (model.build(data) shows ours), sample it, and "
-                "price its draws with bp.from_draws."
-            )
+        refuse_pymc(name, value)
         if not isinstance(value, Prior):
             if self.discrete:
                 return whole(name, value, at_least=1)
@@ -168,12 +162,13 @@ class Model(ABC):
                 f"The data must be an Experience, not {type(data).__name__}. "
                 "Use bp.Experience(counts=[...]), Experience.from_table({...}) or bp.read(...)."
             )
-        if data.factors:
-            raise InputError(
-                f"{type(self).__name__} gives every row the same parameters, so it cannot use the "
-                f"factors {', '.join(data.factors)}. Use bp.calibrate, or leave them out: "
-                "data.replace(factors=None)."
-            )
+        for kind in ("factors", "covariates"):
+            if names := getattr(data, kind):
+                raise InputError(
+                    f"{type(self).__name__} gives every row the same parameters, so it cannot "
+                    f"use the {kind} {', '.join(names)}. Use bp.calibrate, or leave them out: "
+                    f"data.replace({kind}=None)."
+                )
         return self._resolve(data), data
 
     def __repr__(self) -> str:
@@ -211,7 +206,7 @@ class Model(ABC):
 
     def one_period(self, loss: float, like: Experience) -> Experience:
         """The data of one period with that loss, recorded as ``like`` was."""
-        return Experience(totals=[loss], threshold=like.threshold)
+        return Experience(totals=[loss], threshold=like.lowest_threshold)
 
     # Hooks that learn from the data. All but the first are called on the prepared model.
 

@@ -42,6 +42,9 @@ class NegativeBinomialLaw(CountLaw):
     def thinned(self, share: Any) -> NegativeBinomialLaw:
         return NegativeBinomialLaw(self.expected * share, self.shape)
 
+    def summed(self, risks: int) -> NegativeBinomialLaw:
+        return NegativeBinomialLaw(self.expected * risks, self.shape * risks)
+
     def mean(self) -> np.ndarray:
         return self.expected
 

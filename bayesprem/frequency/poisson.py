@@ -41,6 +41,9 @@ class PoissonLaw(CountLaw):
     def thinned(self, share: Any) -> PoissonLaw:
         return PoissonLaw(self.expected * share)
 
+    def summed(self, risks: int) -> PoissonLaw:
+        return PoissonLaw(self.expected * risks)
+
     def mean(self) -> np.ndarray:
         return self.expected
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bayesprem.inference.observations import Observations
     from bayesprem.inference.sampling.plan import Plan
     from bayesprem.loss.risk import Risk
+    from bayesprem.loss.terms import Terms
     from bayesprem.numerics.weighted_points import WeightedPoints
     from bayesprem.priors import Parameter
 
@@ -38,15 +39,6 @@ class ClaimsModel(Protocol):
 
     def observations(self, data: Experience) -> list[Observations]: ...
 
-    def check_terms(
-        self, data: Experience, exposure: float, deductible: float, limit: float
-    ) -> None: ...
+    def check_terms(self, data: Experience, terms: Terms) -> None: ...
 
-    def risk(
-        self,
-        points: WeightedPoints,
-        data: Experience,
-        exposure: float,
-        deductible: float,
-        limit: float,
-    ) -> Risk: ...
+    def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk: ...
