@@ -17,6 +17,15 @@ class TwoStream(PoissonCounts):
     The arguments are numbers: the prior of the one rate that all of a risk's periods share.
     `bayesprem.calibrate` estimates them. ``posterior.component_weights()`` gives the probability
     that the unforeseeable stream is active.
+
+    Args:
+        p: The probability that the unforeseeable stream is absent.
+        alpha1: The Gamma shape of the foreseeable stream's claim rate.
+        alpha2: That of the unforeseeable stream's.
+        beta: The Gamma rate of both, in units of exposure.
+
+    >>> round(TwoStream(p=0.5, alpha1=3, alpha2=2, beta=2).exact().bayes_premium(), 6)
+    2.0
     """
 
     p: float

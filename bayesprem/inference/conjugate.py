@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayesprem.inference.marginal_likelihood import log_marginal
 from bayesprem.inference.quadrature import NO_DATA, update
 from bayesprem.inference.sampling.plan import Plan, Step
 from bayesprem.numerics.weighted_points import Exponent, Values, WeightedPoints
-from bayesprem.priors import Gamma, Mixture, Parameter, Prior, parts_of
+from bayesprem.priors import Gamma, Mixture, Parameter, Prior, mean_of, parts_of
 
 
 def is_conjugate(prior: Parameter) -> bool:
@@ -33,19 +34,13 @@ class Conjugate(WeightedPoints):
         self.components: list[Parameter] = []
         logs = []
         for weight, part in parts_of(prior):
+            shape = math.inf
             if isinstance(part, Gamma):
-                self.components.append(Gamma(shape=part.shape + events, rate=part.rate + time))
-                rising = 0.0
-                if events:
-                    rising = special.gammaln(events) - special.betaln(part.shape, events)
-                shrink = part.shape * math.log1p(time / part.rate)
-                logs.append(
-                    math.log(weight) + rising - shrink - events * math.log(part.rate + time)
-                )
+                shape = part.shape
+                self.components.append(Gamma(shape=shape + events, rate=part.rate + time))
             else:
-                assert not isinstance(part, Prior)
                 self.components.append(part)
-                logs.append(math.log(weight) + events * math.log(part) - part * time)
+            logs.append(math.log(weight) + log_marginal(mean_of(part), shape, events, time))
         self.shares = special.softmax(logs)
         self.log_evidence = float(special.logsumexp(logs)) + log_constant
         self.posterior = Mixture(components=self.components, weights=self.shares.tolist())

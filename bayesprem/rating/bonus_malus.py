@@ -7,7 +7,6 @@ from bayesprem.errors import InputError, choice, number, whole
 from bayesprem.principles import Principle, as_principle
 from bayesprem.rating import premiums
 from bayesprem.rating.book import Book
-from bayesprem.rating.posteriors import SizePosterior
 from bayesprem.rating.pricing import Pricer, report_infinite
 
 
@@ -28,13 +27,11 @@ def bonus_malus(
     if pricer.counts is None:
         raise InputError("A bonus-malus table needs claim counts, and this tariff has sizes alone.")
     family, draws = pricer.counts.family, pricer.counts.fit.thinned()
-    sizes = SizePosterior.unit(1)
-    if pricer.sizes:
-        sizes = pricer.sizes.family.posterior(pricer.sizes.fit.thinned(), Book.new_risk(threshold))
+    sizes = pricer.posteriors(Book.new_risk(threshold))[1]
     rows = []
     for year in range(1, years + 1):
         shares, counts = family.classes(draws, year, exposure, top)
-        bayes = premiums.BayesPremium(counts, sizes, np.full(top + 1, exposure))
+        bayes = premiums.BayesPremium(counts, sizes, np.full(top + 1, exposure), pricer.paired)
         rows.append(shares if values == "share" else premiums.apply(principle, bayes))
     table = np.array(rows)
     if values != "share":

@@ -12,7 +12,9 @@ from scipy import sparse
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
+from bayesprem.inference.marginal_likelihood import Events
 from bayesprem.rating.grouping import Grouping, combine
+from bayesprem.wording import counted, option
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Book:
         is_open: In a frequency table, whether ``claims`` means "this many or more". A family
             must allow for it or refuse it.
         periods: The rows themselves, for the families that ask.
+        size_relativity: What the mean excess of its next claims is multiplied by.
         squares: For Bühlmann–Straub, the weighted squares of its rows about their own mean.
         rows: For Bühlmann–Straub, how many of its rows have exposure.
     """
@@ -73,6 +76,7 @@ class Book:
     policies: np.ndarray | None = None
     is_open: np.ndarray | None = None
     periods: Periods | None = None
+    size_relativity: np.ndarray | None = None
     squares: np.ndarray | None = None
     rows: np.ndarray | None = None
 
@@ -105,7 +109,7 @@ class Book:
             exposure=risks.total(exposure),
             sized=sized,
             excess=excess,
-            threshold=data.threshold,
+            threshold=data.common_threshold(),
             policies=None if data.policies is None else data.policies * 1.0,
             is_open=data.is_open,
             periods=periods,
@@ -130,11 +134,13 @@ class Book:
         columns = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "threshold"}
         return replace(self, **{k: v[risks] for k, v in columns.items() if v is not None})
 
+    def events(self) -> Events:
+        return Events.of(self.claims, self.exposure, self.weights, self.is_open)
+
     def alike(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A code that risks with the same experience share, and one risk for each code."""
         columns = [self.claims, self.exposure, self.sized, self.excess, *more]
-        if self.is_open is not None:
-            columns.append(self.is_open)
+        columns += [x for x in (self.is_open, self.size_relativity) if x is not None]
         if self.periods is not None:
             # A 64-bit fingerprint of each risk's rows, in any order.
             tally = self.periods.tally
@@ -157,11 +163,11 @@ def _records(data: Experience) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if data.amounts is not None:
         n = np.ones(len(data.amounts))
         rows = np.full(len(n), -1) if data.amount_rows is None else data.amount_rows
-        return rows, n, data.amounts - data.threshold
+        return rows, n, data.amounts - data.common_threshold()
     assert data.counts is not None and data.totals is not None
     rows = np.flatnonzero(data.counts)
     n = data.counts[rows] * 1.0
-    return rows, n, np.maximum(data.totals[rows] - n * data.threshold, 0)
+    return rows, n, np.maximum(data.totals[rows] - n * data.common_threshold(), 0)
 
 
 def sizes_of(data: Experience, risks: Grouping, claims_apart: bool) -> Sizes:
@@ -171,8 +177,8 @@ def sizes_of(data: Experience, risks: Grouping, claims_apart: bool) -> Sizes:
     rows, claims, excess = _records(data)
     if not excess.any():
         raise InputError(
-            f"No claim has a known size above {data.threshold:g}, so sizes cannot be learnt. "
-            "Leave the amounts and totals out to rate claim counts alone."
+            f"No claim has a known size above {data.lowest_threshold:g}, so sizes cannot be "
+            "learnt. Leave the amounts and totals out to rate claim counts alone."
         )
     owner = -1 - np.arange(len(rows))
     if data.risk is not None or not claims_apart:
@@ -187,6 +193,12 @@ def checked(data: Any, name: str) -> Experience:
             f"{name} must be an Experience, got {type(data).__name__}. "
             "Name its columns with bp.read(frame, counts=..., risk=...)."
         )
+    if data.censored is not None and data.censored.any():
+        raise InputError(
+            f"{name} has {counted(data.censored.sum(), 'censored amount')}, and a tariff needs "
+            f"each claim's whole size. Leave out {option('limits')} to rate the amounts paid."
+        )
+    data.common_threshold()
     if data.second_counts is not None:
         raise InputError(f"{name} has two counts in each row. Rate each count on its own.")
     if data.risk is not None and (data.policies is not None or data.is_open is not None):

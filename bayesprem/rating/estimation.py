@@ -1,13 +1,15 @@
 """Numerical steps that several families share."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import optimize
 
 from bayesprem.errors import DataWarning, InputError, warn
+from bayesprem.inference.marginal_likelihood import Events, log_rising
 from bayesprem.rating.book import Book
 from bayesprem.rating.families.base import Fit
 from bayesprem.wording import option
@@ -19,14 +21,47 @@ CLEAR_GAIN = 1.353
 _BLOCK = 2**17
 
 
-def binned(
+class GammaLikelihood:
+    """The sum of the rows' `log_marginal`, at the same cost for a thousand risks or ten million.
+
+    It splits into sums over counts and sums over exposures, which are tallied apart. The
+    dispersion is 1/shape, and each event counts ``k`` times: that is a claim's own Gamma shape.
+    """
+
+    def __init__(self, events: Events) -> None:
+        self._open = events[events.is_open]
+        events = events[~events.is_open] if len(self._open) else events
+        place, self.counts = events.distinct_counts
+        self.risks = np.bincount(place, events.weights)
+        self._claims = self.risks @ self.counts
+        # Large counts measure a risk's exposure finely, so their bins must be finer too.
+        width = 0.002 / math.sqrt(max(self.risks @ self.counts**2 / max(self._claims, 1), 1))
+        seen = events if events.exposure.all() else events[events.exposure > 0]
+        weightings = seen.weights, seen.weights * seen.count
+        self._by_risk, self._by_claim = _binned(seen.exposure, width, *weightings)
+
+    def __call__(self, mean: float, dispersion: float, k: float = 1) -> float:
+        rising = self.risks @ log_rising(1 / dispersion, k * self.counts) if dispersion else 0
+        return float(rising + self.of_mean(mean, dispersion, k))
+
+    def of_mean(self, mean: float, dispersion: float, k: float = 1) -> float:
+        """The part that depends on the mean."""
+        (risks, t), (claims, u), x = self._by_risk, self._by_claim, dispersion * mean
+        value = k * (self._claims * math.log(mean) - claims @ np.log1p(x * u))
+        value -= risks @ (np.log1p(x * t) / dispersion if dispersion else mean * t)
+        if len(self._open):
+            shape = 1 / dispersion if dispersion else math.inf
+            value += self._open.weights @ self._open.log_tail(mean, shape)
+        return value
+
+
+def _binned(
     values: np.ndarray, width: float, *weights: np.ndarray
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Few (weight, value) pairs that stand for many in Σ weight·f(value), for each weighting.
 
     Positive values within a relative ``width`` share their mean, which is exact for a linear f
-    and off by about width²/24 for the others met here. A likelihood then costs the same for a
-    thousand risks as for ten million.
+    and off by about width²/24 for the others met here.
     """
     keys, sums = [], []
     # In blocks that stay in the cache, whose sums are then merged.
@@ -41,26 +76,20 @@ def binned(
     return [(total[total > 0], moment[total > 0] / total[total > 0]) for total, moment in pairs]
 
 
-def tallied(values: np.ndarray, weights: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """The total weight of each distinct value, and that value."""
-    codes, distinct = pd.factorize(values)
-    return np.bincount(codes, weights), distinct
-
-
-def log_rising(shape: Any, n: np.ndarray) -> np.ndarray:
-    """log[Γ(shape + n) / (Γ(shape)·shape^n)] for n > 0, which tends to 0 at large shapes."""
-    return special.gammaln(n) - special.betaln(shape, n) - n * np.log(shape)
-
-
-def peak(f: Callable[[float], float], low: float, high: float, scan: bool = False) -> float:
-    """Where ``f`` is highest. ``scan`` first looks at every whole step, in case of two peaks."""
-    if scan:
-        best = max(np.arange(low, high + 0.5), key=f)
-        low, high = max(best - 1, low), min(best + 1, high)
+def peak(f: Callable[[float], float], low: float, high: float) -> float:
+    """Where ``f`` is highest."""
     found = optimize.minimize_scalar(
         lambda x: -f(x), bounds=(low, high), method="bounded", options={"xatol": 1e-9}
     )
     return float(found.x)
+
+
+def best_variance(profile: Callable[[float], float], low: int, high: int) -> float:
+    """Where a log-likelihood is highest: between e^low and e^high, or else at 0."""
+    # A look at every whole step comes first, in case there are two peaks.
+    near = max(range(low, high + 1), key=lambda x: profile(math.exp(x)))
+    best = math.exp(peak(lambda x: profile(math.exp(x)), max(near - 1, low), min(near + 1, high)))
+    return best if profile(best) >= profile(0) + NO_GAIN else 0
 
 
 def closed(book: Book, method: str) -> None:
@@ -124,4 +153,5 @@ def sampled(model: Any, names: tuple[str, ...], options: dict[str, Any]) -> Fit:
         "divergences": int(stats["diverging"].sum()),
     }
     notes = (f"The sampler has not converged: {'; '.join(faults)}.",) if faults else ()
-    return Fit.sampled(idata, names, converged=not faults, diagnostics=diagnostics, notes=notes)
+    found = Fit.summarised({name: np.ravel(idata.posterior[name]) for name in names})
+    return Fit(**found, converged=not faults, diagnostics=diagnostics, notes=notes, idata=idata)

@@ -1,6 +1,6 @@
 """What is known of each risk's own parameters, in the form that premiums need.
 
-Every array has a row for each risk. ``t`` is next period's exposure.
+Every array has a row for each risk. Moments also have a column for each draw of the prior.
 """
 
 from __future__ import annotations
@@ -11,9 +11,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayesprem.rating.gammas import GammaMixture
+from bayesprem.frequency.poisson import PoissonLaw
+from bayesprem.inference.gamma_mixture import GammaMixture
+from bayesprem.loss.laws import CountLaw
+from bayesprem.severity.base import OneClaim
 
 Pair = tuple[np.ndarray, np.ndarray]
+
+
+def over_draws(values: np.ndarray) -> np.ndarray:
+    """The average of a moment."""
+    return values[:, 0] if values.shape[1] == 1 else values.mean(axis=1)
+
+
+def other_claims(law: CountLaw) -> np.ndarray:
+    """E[N(N−1)]/E[N]: how many more claims there are beside a given one."""
+    mean = law.mean()
+    return mean - 1 + np.divide(law.variance(), mean, out=np.ones(mean.shape), where=mean > 0)
 
 
 class CountPosterior(ABC):
@@ -25,28 +39,27 @@ class CountPosterior(ABC):
         """Whether the parameter is known without error."""
 
     @abstractmethod
+    def law(self, value: np.ndarray, exposure: np.ndarray) -> CountLaw:
+        """Of N, given the parameter."""
+
+    @abstractmethod
     def quantile(self, p: np.ndarray) -> np.ndarray:
         """Of the parameter, as (risks, probabilities)."""
 
     @abstractmethod
+    def claims(self) -> np.ndarray:
+        """E[N] for one unit of exposure, by draw."""
+
+    @abstractmethod
+    def others(self, order: int) -> np.ndarray:
+        """The moment of order 0, 1 or 2 of `other_claims` for one unit of exposure, by draw."""
+
     def mean(self) -> np.ndarray:
-        """E[N] for one unit of exposure."""
-
-    @abstractmethod
-    def others(self, t: np.ndarray) -> Pair:
-        """The mean and mean square of E[N(N−1)]/E[N], the other claims beside a given one."""
-
-    @abstractmethod
-    def given(self, value: np.ndarray, t: np.ndarray) -> Pair:
-        """E[N] and E[N(N−1)]/E[N], given the parameter."""
-
-    @abstractmethod
-    def cumulant_given(self, value: np.ndarray, t: np.ndarray, s: np.ndarray) -> Pair:
-        """log E[e^(sN)] and its derivative in s, given the parameter."""
+        return over_draws(self.claims())
 
     def cumulant(self, c: np.ndarray) -> Pair:
-        """log E[e^(c·parameter)] and its derivative, where `cumulant_given` is proportional to
-        the parameter. Otherwise the count's own generating function fails somewhere: inf."""
+        """log E[e^(c·parameter)] and its derivative, for a law whose own cumulant is proportional
+        to the parameter. Any other has no generating function at some value of it: inf."""
         return np.full(len(c), np.inf), np.full(len(c), np.inf)
 
 
@@ -58,59 +71,41 @@ class PoissonPosterior(CountPosterior):
     def fixed(self) -> bool:
         return self.rate.fixed
 
+    def law(self, value: np.ndarray, exposure: np.ndarray) -> CountLaw:
+        return PoissonLaw(value * exposure)
+
     def quantile(self, p: np.ndarray) -> np.ndarray:
         return self.rate.quantile(p)
 
-    def mean(self) -> np.ndarray:
+    def claims(self) -> np.ndarray:
         return self.rate.average(self.rate.mean)
 
-    def others(self, t: np.ndarray) -> Pair:
-        square = self.rate.average(self.rate.mean**2 * (1 + self.rate.dispersion))
-        return t * self.mean(), t**2 * square
-
-    def given(self, value: np.ndarray, t: np.ndarray) -> Pair:
-        return value * t, value * t
-
-    def cumulant_given(self, value: np.ndarray, t: np.ndarray, s: np.ndarray) -> Pair:
-        return value * t * np.expm1(s), value * t * np.exp(s)
+    def others(self, order: int) -> np.ndarray:
+        return self.rate.average(self.rate.mean**order * (1 + (order == 2) * self.rate.dispersion))
 
     def cumulant(self, c: np.ndarray) -> Pair:
-        rate = self.rate.pooled()
-        x = c[:, None, None] * rate.mean
+        rate, x = self.rate, c[:, None, None] * self.rate.mean
         exists = (x * rate.dispersion < 1).all(axis=(1, 2))
         x = np.where(exists[:, None, None], x, 0)
-        used = x * rate.dispersion
+        used, weight = x * rate.dispersion, rate.weight / x.shape[1]
         logs = x * np.divide(-np.log1p(-used), used, out=np.ones(used.shape), where=used > 0)
-        total = special.logsumexp(logs, b=rate.weight, axis=2, keepdims=True)
-        tilted = np.exp(special.xlogy(1, rate.weight) + logs - total)
+        total = special.logsumexp(logs, b=weight, axis=(1, 2), keepdims=True)
+        tilted = np.exp(special.xlogy(1, weight) + logs - total)
         slope = (tilted * rate.mean / (1 - used)).sum(axis=(1, 2))
         return np.where(exists, total[:, 0, 0], np.inf), np.where(exists, slope, np.inf)
 
 
-@dataclass(frozen=True)
-class OneClaim(CountPosterior):
+class SingleClaim(PoissonPosterior):
     """Stands in for the counts when sizes are priced alone."""
 
-    risks: int
+    def __init__(self) -> None:
+        super().__init__(GammaMixture.of((1, 1, np.inf)))
 
-    @property
-    def fixed(self) -> bool:
-        return True
+    def law(self, value: np.ndarray, exposure: np.ndarray) -> CountLaw:
+        return OneClaim(np.ones_like(value * exposure))
 
-    def quantile(self, p: np.ndarray) -> np.ndarray:
-        return np.ones((self.risks, len(p)))
-
-    def mean(self) -> np.ndarray:
-        return np.ones(self.risks)
-
-    def others(self, t: np.ndarray) -> Pair:
-        return 0 * t, 0 * t
-
-    def given(self, value: np.ndarray, t: np.ndarray) -> Pair:
-        return value, 0 * value
-
-    def cumulant_given(self, value: np.ndarray, t: np.ndarray, s: np.ndarray) -> Pair:
-        return value * s, value
+    def others(self, order: int) -> np.ndarray:
+        return np.zeros((1, 1)) ** order
 
 
 @dataclass(frozen=True)
@@ -121,24 +116,20 @@ class SizePosterior:
     shape: np.ndarray
     threshold: float
 
-    @classmethod
-    def unit(cls, risks: int) -> SizePosterior:
-        """Every claim costs 1: stands in for the sizes when counts are priced alone."""
-        rate = GammaMixture(np.ones((1, 1, 1)), np.full((risks, 1, 1), np.inf), np.zeros((1, 1, 1)))
-        return cls(rate, np.ones((1, 1, 1)), 1.0)
-
     def quantile(self, p: np.ndarray) -> np.ndarray:
         """Of the mean excess over the threshold, as (risks, probabilities)."""
-        rate = self.rate
-        return 1 / GammaMixture(rate.weight, rate.mean / self.shape, rate.dispersion).quantile(
-            1 - p
-        )
+        inverse = GammaMixture(self.rate.weight, self.rate.mean / self.shape, self.rate.dispersion)
+        return 1 / inverse.quantile(1 - p)
 
-    def mean(self) -> np.ndarray:
+    def size(self) -> np.ndarray:
+        """E[X], by draw."""
         return self.threshold + self.rate.average(self.shape * self.rate.inverse_moment(1))
 
+    def mean(self) -> np.ndarray:
+        return over_draws(self.size())
+
     def moments(self) -> tuple[np.ndarray, ...]:
-        """E[r], E[m²], E[m·r] and E[r²], for m = E[X] and r = E[X²]/E[X] given the rate."""
+        """E[r], E[m²], E[m·r] and E[r²] by draw, for m = E[X], r = E[X²]/E[X] given the rate."""
         k, u, rate = self.shape, self.threshold, self.rate
         second = k**2 * rate.inverse_moment(2)
         finite = np.isfinite(second)
@@ -155,18 +146,6 @@ class SizePosterior:
         values = u + y + (y - u + u * q) / k, mm, mm + yy / k, mm + 2 * yy / k + rest
         return tuple(rate.average(np.where(finite, x, np.inf)) for x in values)
 
-    def given(self, excess: np.ndarray) -> Pair:
-        """E[X] and E[X²]/E[X], given the mean excess."""
-        mean = self.threshold + excess
-        return mean, mean + excess / mean * excess / np.median(self.shape)
 
-    def cumulant_given(self, excess: np.ndarray, h: float) -> Pair:
-        """log E[e^(hX)] and its derivative in h, given the mean excess."""
-        k = np.median(self.shape)
-        exists = h * excess < k
-        used = np.where(exists, h * excess / k, 0)
-        value, slope = (
-            h * self.threshold - k * np.log1p(-used),
-            self.threshold + excess / (1 - used),
-        )
-        return np.where(exists, value, np.inf), np.where(exists, slope, np.inf)
+# Every claim costs 1: stands in for the sizes when counts are priced alone.
+UNIT_SIZES = SizePosterior(GammaMixture.of((1, np.inf, np.inf)), np.ones((1, 1, 1)), 1.0)

@@ -1,6 +1,6 @@
 """Two-step Bayes premiums and their intervals, for many risks at once.
 
-Both classes have the four methods that a `Principle` dispatches to, and return arrays.
+A `Principle` asks each class here what it asks of one risk's `Risk`, and gets arrays back.
 """
 
 from __future__ import annotations
@@ -11,66 +11,97 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayesprem.loss.laws import CountLaw
 from bayesprem.principles import Net, Principle
 from bayesprem.rating.grouping import combine
-from bayesprem.rating.posteriors import CountPosterior, OneClaim, PoissonPosterior, SizePosterior
+from bayesprem.rating.posteriors import (
+    UNIT_SIZES,
+    CountPosterior,
+    Pair,
+    PoissonPosterior,
+    SingleClaim,
+    SizePosterior,
+    other_claims,
+    over_draws,
+)
 
+Posteriors = tuple[CountPosterior, SizePosterior]
 # The lattice of `_joint_quantiles`, in standard deviations of a normal score.
 _STEP = 0.2
 _HUGE = 1e300
 
 
 def apply(principle: Principle, risk: Any) -> np.ndarray:
-    # Overflow and inf·0 both mean a premium that does not exist, which the caller reports.
-    with np.errstate(over="ignore", invalid="ignore"):
+    # A premium that does not exist shows as overflow or as NaN, and the caller reports it.
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         values: Any = principle.bayes_premium(risk)
     return np.where(np.isnan(values), np.inf, values)
 
 
+def require_bayes(principle: Principle) -> None:
+    """Refuse a principle without a Bayes premium before any work is done."""
+    apply(principle, BayesPremium(SingleClaim(), UNIT_SIZES, np.ones(1)))
+
+
 @dataclass(frozen=True)
 class RiskPremium:
-    """The principle applied to next period's loss, given the parameters ``count`` and ``size``."""
+    """The principle applied to next period's loss, given the count's law and the mean excess."""
 
-    counts: CountPosterior
+    counts: CountLaw
     sizes: SizePosterior
-    t: np.ndarray
-    count: np.ndarray
-    size: np.ndarray
+    excess: np.ndarray
 
     def net_premium(self) -> np.ndarray:
-        return self.counts.given(self.count, self.t)[0] * self.sizes.given(self.size)[0]
+        return self.counts.mean() * (self.sizes.threshold + self.excess)
 
     def modified_variance_premium(self) -> np.ndarray:
-        mean, ratio = self.sizes.given(self.size)
-        return ratio + mean * self.counts.given(self.count, self.t)[1]
+        mean, shape = self.sizes.threshold + self.excess, np.median(self.sizes.shape)
+        return mean * (1 + other_claims(self.counts)) + self.excess**2 / (mean * shape)
 
     def esscher_premium(self, h: float) -> np.ndarray:
-        s, slope = self.sizes.cumulant_given(self.size, h)
-        return self.counts.cumulant_given(self.count, self.t, s)[1] * slope
+        return self._cumulant(h)[1]
 
     def exponential_premium(self, aversion: float) -> np.ndarray:
-        s = self.sizes.cumulant_given(self.size, aversion)[0]
-        return self.counts.cumulant_given(self.count, self.t, s)[0] / aversion
+        return self._cumulant(aversion)[0] / aversion
+
+    def _cumulant(self, h: float) -> Pair:
+        """log E[e^(hS)] and its derivative in h."""
+        shape, threshold = np.median(self.sizes.shape), self.sizes.threshold
+        used = h * self.excess / shape
+        gain = np.expm1(h * threshold - shape * np.log1p(-used))
+        slope = (1 + gain) * (threshold + self.excess / (1 - used))
+        value = self.counts.log_pgf(gain)
+        return value, np.where(np.isfinite(value), self.counts.log_pgf_slope(gain) * slope, np.inf)
 
 
 @dataclass(frozen=True)
 class BayesPremium:
-    """The principle applied to the risk premium over each risk's posterior."""
+    """The principle applied to the risk premium over each risk's posterior, for exposures ``t``."""
 
     counts: CountPosterior
     sizes: SizePosterior
     t: np.ndarray
+    # Whether each draw of the counts' prior goes with that draw of the sizes'.
+    paired: bool = False
     # Why a premium would be infinite, left by the method that was called.
     reasons: list[str] = field(default_factory=list)
 
+    def _expected(self, of_counts: np.ndarray, of_sizes: np.ndarray) -> np.ndarray:
+        if self.paired:
+            return over_draws(of_counts * of_sizes)
+        return over_draws(of_counts) * over_draws(of_sizes)
+
     def net_premium(self) -> np.ndarray:
         self.reasons.append("the fitted prior has so heavy a tail that the mean loss is infinite")
-        return self.t * self.counts.mean() * self.sizes.mean()
+        return self.t * self._expected(self.counts.claims(), self.sizes.size())
 
     def modified_variance_premium(self) -> np.ndarray:
+        """E[P²]/E[P] for the risk premium P = r + m·f, where f is the other claims."""
         self.reasons.append("the prior has so heavy a tail that the risk premium has no variance")
-        (f, ff), (r, mm, mr, rr) = self.counts.others(self.t), self.sizes.moments()
-        return (rr + 2 * mr * f + mm * ff) / (r + self.sizes.mean() * f)
+        one, f, ff = (self.t[:, None] ** k * self.counts.others(k) for k in range(3))
+        (r, mm, mr, rr), expected = self.sizes.moments(), self._expected
+        square = expected(one, rr) + 2 * expected(f, mr) + expected(ff, mm)
+        return square / (expected(one, r) + expected(f, self.sizes.size()))
 
     def esscher_premium(self, h: float) -> np.ndarray:
         unit = self._unit(h).esscher_premium(h)
@@ -86,39 +117,40 @@ class BayesPremium:
     def _unit(self, h: float) -> RiskPremium:
         """The risk premium itself if the count's parameter is known, else for each unit of it."""
         middle = np.array([0.5])
-        count = self.counts.quantile(middle)[:, 0] if self.counts.fixed else np.ones(len(self.t))
+        count = self.counts.quantile(middle)[:, 0] if self.counts.fixed else np.ones(1)
         if self.sizes.rate.fixed:
-            size = self.sizes.quantile(middle)[:, 0]
+            excess = self.sizes.quantile(middle)[:, 0]
             self.reasons.append(f"the loss has no exponential moment at {h:g} under the prior")
         else:
-            size = np.full(1, np.inf)
+            excess = np.full(1, np.inf)
             self.reasons.append(
                 f"the Gamma prior lets the size rate fall below {h:g}, where a claim has no "
                 "exponential moment"
             )
-        return RiskPremium(self.counts, self.sizes, self.t, count, size)
+        return RiskPremium(self.counts.law(count, self.t), self.sizes, excess)
 
 
 def quantiles(
-    counts: CountPosterior, sizes: SizePosterior, t: np.ndarray, principle: Principle, p: np.ndarray
+    posteriors: list[Posteriors], t: np.ndarray, principle: Principle, p: np.ndarray
 ) -> np.ndarray:
-    """Of each risk's risk premium over its posterior, as (risks, probabilities)."""
-    if counts.fixed or sizes.rate.fixed:
-        given = RiskPremium(counts, sizes, t[:, None], counts.quantile(p), sizes.quantile(p))
-        return apply(principle, given)
-    if principle == Net() and not sizes.threshold and isinstance(counts, PoissonPosterior):
+    """Of each risk's risk premium, as (risks, probabilities), under equally likely posteriors."""
+    (counts, sizes), *more = posteriors
+    if not more and (counts.fixed or sizes.rate.fixed):
+        law = counts.law(counts.quantile(p), t[:, None])
+        return apply(principle, RiskPremium(law, sizes, sizes.quantile(p)))
+    if not more and principle == Net() and isinstance(counts, PoissonPosterior):
         rate, size = counts.rate, sizes.rate
-        if rate.mean.shape[1:] == size.mean.shape[1:] == (1, 1):
+        if rate.is_gamma and size.is_gamma and not sizes.threshold:
             # A ratio of two Gammas is an F variable.
             top, bottom = 2 / rate.dispersion[:, 0], 2 / size.dispersion[:, 0]
             codes, first = combine([top[:, 0], bottom[:, 0]])
             scale = t[:, None] * (rate.mean * sizes.shape / size.mean)[:, 0]
             return scale * special.fdtri(top[first], bottom[first], p)[codes]
-    return _joint_quantiles(counts, sizes, t, principle, p)
+    return _joint_quantiles(posteriors, t, principle, p)
 
 
 def _joint_quantiles(
-    counts: CountPosterior, sizes: SizePosterior, t: np.ndarray, principle: Principle, p: np.ndarray
+    posteriors: list[Posteriors], t: np.ndarray, principle: Principle, p: np.ndarray
 ) -> np.ndarray:
     """Quantiles of a function that grows with each of two independent parameters.
 
@@ -129,13 +161,14 @@ def _joint_quantiles(
     reach = min(int((abs(scores).max() + 2.8) / _STEP), 39)
     along, across = np.arange(-reach, reach + 1), np.arange(-14, 15, 2)[:, None]
     levels, step = special.ndtr(along * _STEP), _STEP * np.sqrt(2)
-    count, size = (
-        part.quantile(levels)[:, np.clip(along + sign * across, -reach, reach) + reach]
-        for part, sign in ((counts, 1), (sizes, -1))
-    )
-    values = apply(principle, RiskPremium(counts, sizes, t[:, None, None], count, size))
+    up, down = (np.clip(along + sign * across, -reach, reach) + reach for sign in (1, -1))
+    lattices = []
+    for counts, sizes in posteriors:
+        law = counts.law(counts.quantile(levels)[:, up], t[:, None, None])
+        lattices.append(apply(principle, RiskPremium(law, sizes, sizes.quantile(levels)[:, down])))
+    values = np.concatenate(lattices, axis=1)
     logs = np.log(np.clip(values, 1 / _HUGE, _HUGE))
-    weights = special.softmax(-((across[:, 0] * step) ** 2) / 2)
+    weights = special.softmax(np.tile(-((across[:, 0] * step) ** 2) / 2, len(posteriors)))
 
     def score(x: np.ndarray) -> np.ndarray:
         above = np.clip((logs <= x[:, None, None]).sum(axis=2, keepdims=True), 1, 2 * reach)
@@ -155,8 +188,3 @@ def _joint_quantiles(
         found.append(low + (high - low) * np.clip(short / np.maximum(short + over, 1e-12), 0, 1))
     ends = np.exp(np.stack(found, axis=1))
     return np.where(ends < np.sqrt(_HUGE), ends, np.inf)
-
-
-def require_bayes(principle: Principle) -> None:
-    """Refuse a principle without a Bayes premium before any work is done."""
-    apply(principle, RiskPremium(OneClaim(1), SizePosterior.unit(1), *np.ones((3, 1))))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bayesprem.principles import Net, Principle
 from bayesprem.rating import premiums
 from bayesprem.rating.book import Book
 from bayesprem.rating.families.base import KEPT_DRAWS, CountFamily, Family, Fit, SizeFamily
-from bayesprem.rating.posteriors import CountPosterior, OneClaim, SizePosterior
+from bayesprem.rating.posteriors import UNIT_SIZES, SingleClaim
 from bayesprem.wording import counted, option
 
 F = TypeVar("F", bound=Family)
@@ -37,18 +37,22 @@ class Pricer:
         named = {"": self.counts, "severity_" if self.counts else "": self.sizes}
         return {prefix: part for prefix, part in named.items() if part is not None}
 
+    @property
+    def paired(self) -> bool:
+        """Whether counts and sizes were sampled together, so that their draws go in pairs."""
+        return bool(self.counts and self.sizes and self.counts.fit.diagnostics.get("paired_draws"))
+
     def posteriors(
-        self, book: Book, draws: int = KEPT_DRAWS
-    ) -> tuple[CountPosterior, SizePosterior]:
-        counts, sizes = self.counts, self.sizes
-        return (
-            counts.family.posterior(counts.fit.thinned(draws), book)
-            if counts
-            else OneClaim(len(book)),
-            sizes.family.posterior(sizes.fit.thinned(draws), book)
-            if sizes
-            else SizePosterior.unit(1),
-        )
+        self, book: Book, draws: int = KEPT_DRAWS, which: slice = slice(None)
+    ) -> premiums.Posteriors:
+        """Of each risk, under ``which`` of at most so many draws of the priors."""
+
+        def posterior(part: Part) -> Any:
+            thinned = part.fit.thinned(draws)
+            return part.family.posterior({name: x[which] for name, x in thinned.items()}, book)
+
+        counts = posterior(self.counts) if self.counts else SingleClaim()
+        return counts, posterior(self.sizes) if self.sizes else UNIT_SIZES
 
     def collective(self, threshold: float, exposure: float, principle: Principle) -> float:
         new = Book.new_risk(threshold)
@@ -90,16 +94,11 @@ class Pricer:
         counts, sizes = self.posteriors(book)
         covered = t > 0
         t = np.where(covered, t, 1)
-        bayes = premiums.BayesPremium(counts, sizes, t)
+        bayes = premiums.BayesPremium(counts, sizes, t, self.paired)
         values = {"premium": premiums.apply(principle, bayes)}
         if p is not None:
-            # Each draw costs an incomplete Gamma function at each step, so intervals use fewer.
-            fewer = (
-                self.posteriors(book, 50 if self.counts and self.sizes else 200)
-                if sampled
-                else (counts, sizes)
-            )
-            values["lower"], values["upper"] = premiums.quantiles(*fewer, t, principle, p).T
+            posteriors = self._for_intervals(book) if sampled else [(counts, sizes)]
+            values["lower"], values["upper"] = premiums.quantiles(posteriors, t, principle, p).T
         values = {name: np.where(covered, value, 0) for name, value in values.items()}
         if p is not None:
             for prefix, part in self.parts.items():
@@ -108,6 +107,14 @@ class Pricer:
                 values["frequency"] = np.where(covered, t * counts.mean(), 0)
                 values["severity"] = sizes.mean()
         return values, bayes.reasons[0]
+
+    def _for_intervals(self, book: Book) -> list[premiums.Posteriors]:
+        """Each draw costs an incomplete Gamma function at each step, so intervals use fewer."""
+        most = 50 if self.counts and self.sizes else 200
+        if not self.paired:
+            return [self.posteriors(book, most)]
+        pairs = len(next(iter(self.parts[""].fit.thinned(most).values())))
+        return [self.posteriors(book, most, slice(i, i + 1)) for i in range(pairs)]
 
 
 def report_infinite(

@@ -14,8 +14,16 @@ from bayesprem.severity.exponential import Exponential, ExponentialSizes
 class TwoStream(ExponentialSizes):
     """Exponential sizes whose ``rate`` is mu with probability nu, and else Gamma(delta, sigma).
 
-    The arguments are numbers: the prior of the one rate that all of a risk's claims share. ``mu``
-    is a rate, not a mean. With delta ≤ 1 the collective premium is infinite.
+    The arguments are numbers: the prior of the one rate that all of a risk's claims share.
+
+    Args:
+        nu: The probability of the foreseeable stream.
+        mu: One over its mean claim.
+        delta: The Pareto shape of an unforeseeable claim. Up to 1, such a claim has no mean.
+        sigma: Its Pareto scale.
+
+    >>> round(TwoStream(nu=0.5, mu=1, delta=3, sigma=10).exact().bayes_premium(), 6)
+    3.0
     """
 
     nu: float

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from bayesprem.two_streams.counts import Counts
-from bayesprem.two_streams.mixture import Mixture, Parameters
-from bayesprem.two_streams.search import search, starting_points
+from bayesprem.two_streams.estimation import Search
+from bayesprem.two_streams.likelihood import Likelihood, Parameters
 from bayesprem.two_streams.sizes import Sizes
 
 
@@ -19,7 +19,7 @@ def tied_nu(p: Any, alpha1: Any, alpha2: Any) -> Any:
     return 1 - (1 - p) * alpha2 / (alpha1 + alpha2)
 
 
-class Joint(Mixture):
+class Joint(Likelihood):
     """z is that of the counts, then that of the sizes without its first coordinate."""
 
     what = "counts and sizes"
@@ -69,22 +69,22 @@ class Joint(Mixture):
         return counts | self.sizes.moments(tied_nu(counts["p"], counts["alpha1"], counts["alpha2"]))
 
     @cached_property
-    def apart(self) -> dict[str, float]:
+    def untied(self) -> dict[str, float]:
         """The best fit without the tie."""
-        counts, sizes = (search(m, starting_points(m), em=False) for m in (self.counts, self.sizes))
-        return counts.parameters | sizes.parameters
+        return Search(self.counts).parameters | Search(self.sizes).parameters
 
-    def leads(self) -> dict[str, np.ndarray]:
-        return {"untied fit": self.point(self.apart)}
+    def clusters(self) -> dict[str, np.ndarray]:
+        return {"untied fit": self.point(self.untied)}
 
-    def two_moments(self) -> dict[str, float]:
-        return self.counts.two_moments() | self.sizes.exponential()
+    def one_stream_by_moments(self) -> dict[str, float]:
+        return self.counts.one_stream_by_moments() | self.sizes.exponential()
 
-    def spread(self, u: np.ndarray) -> np.ndarray:
-        return np.concatenate([self.counts.spread(u), self.sizes.spread(u)[1:]])
+    def scattered(self, u: np.ndarray) -> np.ndarray:
+        return np.concatenate([self.counts.scattered(u), self.sizes.scattered(u)[1:]])
 
+    @cached_property
     def one_stream(self) -> dict[str, float]:
-        return self.counts.single | self.sizes.exponential()
+        return self.counts.one_stream | self.sizes.exponential()
 
     def notes(self, parameters: Parameters) -> list[str]:
         return self.counts.notes(parameters) + self.sizes.notes(parameters)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesprem import frequency, severity
+from bayesprem.compound import Compound
 from bayesprem.data import columns
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, choice, whole
@@ -40,6 +42,13 @@ def simulate(
         risks: How many risks.
         exposure: One number, one for each period, or one for each row.
         seed: The same seed gives the same data.
+
+    Returns:
+        A row for each risk and period.
+
+    >>> model = frequency.TwoStream(p=0.6, alpha1=3, alpha2=1, beta=2)
+    >>> len(simulate(model, 4, rates="shared", risks=50, seed=1))
+    200
     """
     counted, sized = _parts(model)
     shared = choice("rates", rates, tuple(_LEVELS)) == "shared"
@@ -77,14 +86,16 @@ def simulate(
 def simulate_waiting_times(model: Any, claims: int, *, seed: int | None = None) -> pd.DataFrame:
     """Simulated pairs of ``time`` since the last claim and ``size``, as in the paper's section 6.
 
-    For each claim both streams get new rates, and the first to strike sets its size. The frame's
-    ``attrs["notes"]`` labels it as simulated.
+    For each claim both streams get new rates, and the first to strike sets its size.
 
     Args:
         model: A `Compound` of the two ``TwoStream`` models. The race between the streams fixes
             ``nu`` at p + (1 − p)·α₁/(α₁ + α₂), and any other value is refused.
         claims: How many pairs.
         seed: The same seed gives the same data.
+
+    Returns:
+        A frame with a row for each claim. Its ``attrs["notes"]`` label it as simulated.
     """
     counted, sized = _parts(model)
     if not counted or not sized:
@@ -106,9 +117,6 @@ def simulate_waiting_times(model: Any, claims: int, *, seed: int | None = None) 
 
 
 def _parts(model: Any) -> tuple[Any, Any]:
-    from bayesprem import frequency, severity
-    from bayesprem.compound import Compound
-
     if isinstance(model, frequency.TwoStream):
         return model, None
     if isinstance(model, severity.TwoStream):

@@ -59,7 +59,9 @@ def two_points(monkeypatch):
 
     def sampled(model, names, options):
         rng, draws = np.random.default_rng(0), []
-        outputs = model.replace_rvs_by_values([model.potentials[0], *(model[n] for n in names)])
+        outputs = model.replace_rvs_by_values(
+            [sum(x.sum() for x in model.potentials), *(model[n] for n in names)]
+        )
         evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
         centre = {"variation_log__": -1.0, "claim_shape_log__": 0.0}
         for _ in range(2):

@@ -8,8 +8,8 @@ from scipy import stats
 
 import bayesprem as bp
 from bayesprem import frequency, priors, severity
+from bayesprem.inference.gamma_mixture import GammaMixture
 from bayesprem.principles import Esscher, Exponential, ModifiedVariance, Net, TVaR
-from bayesprem.rating.gammas import GammaMixture
 from tests.rating.portfolios import experience, simulate
 
 FRAME = simulate().eval("totals = totals / 5000")

@@ -5,10 +5,9 @@ from scipy import special, stats
 
 import bayesprem as bp
 from bayesprem import frequency
-from bayesprem.two_streams.bayes import build
+from bayesprem.inference.marginal_likelihood import Events
 from bayesprem.two_streams.counts import Counts
-from bayesprem.two_streams.records import Records
-from bayesprem.two_streams.search import starting_points
+from bayesprem.two_streams.pymc_model import pymc_model
 from bayesprem.two_streams.sizes import Sizes
 from tests.distributions.evaluation import PLAIN
 from tests.two_streams import paper
@@ -28,7 +27,7 @@ def size_prior(median, mu, delta, sigma):
 
 def assert_density(mixture, expected):
     """The model's density is the expected one, up to a constant."""
-    model = build(mixture, starting_points(mixture, 2).values())
+    model = pymc_model(mixture, SMALL | HEAVY)
     outputs = [model.logp(), *model.replace_rvs_by_values([model[n] for n in mixture.names])]
     function = pytensor.function(model.value_vars, outputs, mode=PLAIN)
     gaps = []
@@ -48,7 +47,7 @@ def test_density_of_a_table_with_an_open_class():
         )
         return weights @ logs + count_prior(weights @ n / 2400, **parameters)
 
-    assert_density(Counts(Records(n, np.full(5, 2.0), weights), n == 4), expected)
+    assert_density(Counts(Events.of(n, np.full(5, 2.0), weights, n == 4)), expected)
 
 
 def test_density_of_sizes_up_to_1e14():
@@ -58,7 +57,7 @@ def test_density_of_sizes_up_to_1e14():
         prior = np.log(nu * (1 - nu)) + size_prior(np.median(y), **rest)
         return paper.size_likelihood(y, nu=nu, **rest) + prior
 
-    assert_density(Sizes(Records(np.ones(len(y)), y, np.ones(len(y)))), expected)
+    assert_density(Sizes(Events.of(np.ones(len(y)), y, np.ones(len(y)))), expected)
 
 
 def test_nuts_agrees_with_importance_sampling_and_prices():

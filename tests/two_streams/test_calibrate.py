@@ -7,8 +7,8 @@ from scipy import optimize, special, stats
 
 import bayesprem as bp
 from bayesprem import frequency, severity
+from bayesprem.numerics import newton
 from bayesprem.rating.tariff import Tariff
-from bayesprem.two_streams import climbing
 from tests.two_streams import paper
 from tests.two_streams.paper import COUNTS, HEAVY, LIGHT, SMALL, SMALL_SIZES, STRAYS
 
@@ -200,7 +200,7 @@ class TestWhatIsReported:
             assert any("swapped roles" in note for note in notes) == swapped
 
     def test_an_unfinished_search_warns(self, monkeypatch):
-        monkeypatch.setattr(climbing, "MOST_ITERATIONS", 1)
+        monkeypatch.setattr(newton, "MOST_ITERATIONS", 1)
         with pytest.warns(bp.ConvergenceWarning, match="still moving"):
             tariff = bp.calibrate(self.clusters, severity.TwoStream, starts=self.starts[0])
         assert not tariff.diagnostics["converged"]

@@ -6,18 +6,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from bayesprem.two_streams.climbing import em_step
+from bayesprem.inference.marginal_likelihood import Events
 from bayesprem.two_streams.counts import Counts
+from bayesprem.two_streams.estimation import em_step
 from bayesprem.two_streams.joint import Joint, tied_nu
-from bayesprem.two_streams.records import Records
 from bayesprem.two_streams.sizes import Sizes
 from tests.two_streams import paper
 from tests.two_streams.paper import COUNTS, HEAVY, LIGHT, SMALL
 
 
-def records(events, span):
-    events, span = np.broadcast_arrays(np.multiply(events, 1.0), np.multiply(span, 1.0))
-    return Records(events, span, np.ones(len(span)))
+def records(events, span, is_open=None):
+    return Events.of(np.multiply(events, 1.0), np.multiply(span, 1.0), is_open=is_open)
 
 
 @pytest.fixture(scope="module")
@@ -46,14 +45,15 @@ def test_gamma_marginal_keeps_its_digits(shape):
         point = mp.log(shape), mp.log(2)
         expected = [
             [float(mp.diff(lambda *z, c=case: exact(*c, *z), point, order)) for case in cases]
-            for order in ((0, 0), (1, 0), (0, 1))
+            for order in ((0, 0), (0, 1), (1, 0))
         ]
-    found = records(*np.transpose(cases)).gamma_marginal(shape, 2)
+    rows = records(*np.transpose(cases))
+    found = rows.log_marginal(2, shape), *rows.slopes(2, shape)
     assert_allclose(found, expected, rtol=1e-9, atol=1e-8)
 
 
 def test_open_class_and_exposure():
-    data = Counts(records([0, 7, 20, 30], [0.1, 1, 2, 1]), np.array([False, False, False, True]))
+    data = Counts(records([0, 7, 20, 30], [0.1, 1, 2, 1], np.arange(4) == 3))
     closed = paper.count_likelihood([0, 7, 20], **SMALL, exposure=np.array([0.1, 1, 2]))
     tail = np.logaddexp(*paper.count_parts(29, **SMALL, of=stats.nbinom.logsf))
     assert data.log_likelihood(SMALL) == pytest.approx(closed + tail, rel=1e-12)
@@ -63,7 +63,7 @@ def test_open_class_and_exposure():
 def test_condensing_keeps_the_likelihood(truth):
     amounts = paper.simulated(sizes=truth, periods=100_000).amounts
     data = Sizes(records(1, amounts))
-    assert len(data.few) < 2000
+    assert len(data.condensed) < 2000
     for parameters in (truth, truth | {"mu": 2, "sigma": 9}):
         found = data.objective(data.point(parameters))[0]
         assert found == pytest.approx(paper.size_likelihood(amounts, **parameters), abs=1e-3)
@@ -71,7 +71,7 @@ def test_condensing_keeps_the_likelihood(truth):
 
 @given(z=st.lists(st.floats(-2, 2), min_size=7, max_size=7))
 def test_slopes_are_those_of_the_likelihood(z, sizes):
-    table = Counts(records([0, 1, 3, 4], [1, 0.5, 2, 1]), np.arange(4) == 3)
+    table = Counts(records([0, 1, 3, 4], [1, 0.5, 2, 1], np.arange(4) == 3))
     joint, z = Joint(table, sizes), np.array(z)
     up, down = (
         np.array([joint.log_likelihood(joint.parameters(z + step)) for step in h * np.eye(7)])
@@ -90,7 +90,7 @@ def test_an_em_step_never_lowers_the_likelihood(step, counts, sizes):
 
 
 def test_em_step_for_counts_solves_equations_5_4(counts):
-    start, n = {"p": 0.5, "alpha1": 150, "alpha2": 20, "beta": 0.03}, counts.records.events
+    start, n = {"p": 0.5, "alpha1": 150, "alpha2": 20, "beta": 0.03}, counts.rows.count
     tau = special.softmax(paper.count_parts(n, **start), axis=0)[0]
     p, alpha1, alpha2, beta = counts.parameters(em_step(counts, counts.point(start))).values()
     assert p == pytest.approx(tau.mean(), rel=1e-5)
@@ -101,7 +101,7 @@ def test_em_step_for_counts_solves_equations_5_4(counts):
 
 
 def test_em_step_for_sizes_solves_equations_5_8(sizes):
-    start, y = {"nu": 0.9, "mu": 1.5, "delta": 0.5, "sigma": 0.2}, sizes.records.span
+    start, y = {"nu": 0.9, "mu": 1.5, "delta": 0.5, "sigma": 0.2}, sizes.rows.exposure
     tau = special.softmax(paper.size_parts(y, **start), axis=0)[0]
     nu, mu, delta, sigma = sizes.parameters(em_step(sizes, sizes.point(start))).values()
     assert (nu, mu) == pytest.approx((tau.mean(), tau.sum() / (tau @ y)), rel=1e-4)
@@ -114,7 +114,7 @@ def test_em_step_for_sizes_solves_equations_5_8(sizes):
 def test_moments_of_the_counts_own_law_give_it_back(truth, top):
     n = np.arange(top * 1.0)
     pmf = np.exp(np.logaddexp(*paper.count_parts(n, **truth, exposure=0.5)))
-    law = Records(n, np.full(top, 0.5), pmf)[pmf > 0]
+    law = Events.of(n, np.full(top, 0.5), pmf)[pmf > 0]
     assert Counts(law).moments() == pytest.approx(truth, rel=1e-5)
 
 

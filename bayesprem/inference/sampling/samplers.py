@@ -130,6 +130,8 @@ def sample_model(
     progress: bool | None = None,
     *,
     target_accept: float = 0.8,
+    dense: bool = False,
+    jitter: bool = True,
 ) -> Any:
     """ArviZ data from NUTS on any PyMC model, with a warning if it has not converged."""
     import nutpie
@@ -138,9 +140,12 @@ def sample_model(
     names = [rv.name for rv in model.unobserved_RVs]
     report.say("Compiling the model, which takes a while.", slow=True)
     with compat.compiling():
-        compiled = nutpie.compile_pymc_model(model, var_names=names)
+        compiled = nutpie.compile_pymc_model(
+            model, var_names=names, jitter_rvs=None if jitter else set()
+        )
     report.say(f"Sampling {run.chains} chains of {run.tune:,} + {run.draws:,} draws.")
-    trace = _nuts(compiled, run, report, target_accept=target_accept)
+    options = compat.dense_adaptation() if dense else {}
+    trace = _nuts(compiled, run, report, target_accept=target_accept, **options)
     drawn, stats = compat.arrays(trace, "posterior"), compat.arrays(trace, "sample_stats")
     scalars = {
         f"{name}{list(index) or ''}": drawn[name][(..., *index)]

@@ -7,6 +7,7 @@ from typing import Any
 
 from bayesprem.errors import InputError
 from bayesprem.rating.families.base import Family
+from bayesprem.wording import option
 
 
 @functools.cache
@@ -28,6 +29,11 @@ def family_of(model: Any, keyword: str = "family") -> Family:
         name = f"{package}.{model.__name__}"
     if isinstance(name, str) and name in families():
         return families()[name]
+    if name == "frequency.NegativeBinomial":
+        raise InputError(
+            "The negative binomial is already the default: Poisson counts whose rate is Gamma over "
+            f"the portfolio. Leave out {option(keyword)}; its shape is tariff.parameters['shape']."
+        )
     options = ", ".join(name for name in families() if "." in name)
     raise InputError(
         f"{keyword} must be one of {options}, got {name!r}. "

@@ -6,38 +6,36 @@ is a mixture of Gammas and point masses, on a Poisson or an exponential rate, ne
     class Mine(CountFamily):                        # or SizeFamily
         serves = "frequency.Mine"
         names = ("shape", "rate")
-        methods = {"ml": ("starts",), "moments": (), "nuts": SAMPLING}
+        methods = METHODS
 
         def fit(self, book, method, **options): ...     # a Fit
         def prior(self, draws): ...                     # a GammaMixture
         def model(self, parameters): ...                # frequency.Mine(...)
 
 Premiums, intervals, credibility, the bonus-malus table and saving follow from those. Every family
-is imported when one is looked up, so import PyMC and the model classes inside the methods.
+is imported when one is looked up, so import PyMC inside the function that needs it.
 """
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
+from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
+from bayesprem.inference.gamma_mixture import GammaMixture
 from bayesprem.rating.book import Book, Sizes
+from bayesprem.rating.grouping import Grouping
 from bayesprem.rating.posteriors import CountPosterior, PoissonPosterior, SizePosterior
 from bayesprem.wording import option
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from bayesprem.data.experience import Experience
-    from bayesprem.rating.gammas import GammaMixture
-    from bayesprem.rating.grouping import Grouping
-
 SAMPLING = ("draws", "tune", "chains", "seed", "progress")
+METHODS = {"ml": (), "moments": (), "em": (), "nuts": SAMPLING}
 KEPT_DRAWS = 1000
 
 # Each parameter as a flat array: its kept draws after "nuts", otherwise its one estimate.
@@ -65,18 +63,18 @@ class Fit:
     draws: dict[str, np.ndarray] | None = None
     idata: Any = None
 
-    @classmethod
-    def sampled(cls, idata: Any, names: tuple[str, ...], **more: Any) -> Fit:
-        """From `sample_model`'s result, whose posterior has a scalar for each of ``names``."""
-        chains = {name: np.asarray(idata.posterior[name], dtype=float).ravel() for name in names}
-        size = len(chains[names[0]])
+    @staticmethod
+    def summarised(draws: Draws) -> dict[str, Any]:
+        """The ``parameters`` and the ``draws`` to keep, from all the draws of a sampler."""
+        size = len(next(iter(draws.values())))
         kept = np.linspace(0, size - 1, min(size, KEPT_DRAWS)).astype(int)
-        return cls(
-            parameters={name: float(np.median(values)) for name, values in chains.items()},
-            draws={name: values[kept] for name, values in chains.items()},
-            idata=idata,
-            **more,
-        )
+        return {
+            "parameters": {name: float(np.median(values)) for name, values in draws.items()},
+            "draws": {name: values[kept] for name, values in draws.items()},
+        }
+
+    def noted(self, *notes: str) -> Fit:
+        return replace(self, notes=(*self.notes, *notes))
 
     def thinned(self, most: int = KEPT_DRAWS) -> Draws:
         if self.draws is None:
@@ -168,17 +166,17 @@ class CountFamily(Family):
     def credibility(self, draws: Draws, book: Book) -> np.ndarray:
         """Bühlmann's factor for each risk."""
         prior = self.prior(draws)
-        weight = book.exposure[:, None] * (prior.variance_by_draw() / prior.mean_by_draw())
+        mean = prior.average(prior.mean)
+        variances = prior.dispersion * prior.mean**2 + (prior.mean - mean[..., None]) ** 2
+        weight = book.exposure[:, None] * (prior.average(variances) / mean)
         return (weight / (1 + weight)).mean(axis=1)
 
     def classes(
         self, draws: Draws, years: int, exposure: float, top: int
     ) -> tuple[np.ndarray, CountPosterior]:
         """The shares and posteriors of new risks with 0, 1, … and ``top`` or more claims."""
-        claims = np.arange(top + 1.0)
-        history = claims, np.full(top + 1, years * exposure), claims == top
-        prior = self.prior(draws).pooled()
-        return prior.probability(*history), PoissonPosterior(prior.updated(*history))
+        shares, rate = self.prior(draws).classes(top, years * exposure)
+        return shares, PoissonPosterior(rate)
 
 
 class SizeFamily(Family):
@@ -195,12 +193,14 @@ class SizeFamily(Family):
         """Of each risk in the book, given those of its claims whose sizes are known."""
         shape = self.claim_shape(draws)
         rate = self.prior(draws).updated(book.sized[:, None] * shape, book.excess)
+        if book.size_relativity is not None:
+            rate = replace(rate, mean=rate.mean / book.size_relativity[:, None, None])
         return SizePosterior(rate, shape[None, :, None], book.threshold)
 
     def credibility(self, draws: Draws, book: Book) -> np.ndarray:
         """Bühlmann's factor for each risk's mean size."""
         prior = self.prior(draws)
-        first, second = (prior.inverse_moment_by_draw(order) for order in (1, 2))
+        first, second = (prior.average(prior.inverse_moment(order)) for order in (1, 2))
         finite = np.isfinite(second)
         # Var/E[·²] of the mean size. It tends to 1 as the variance becomes infinite.
         between = 1 - np.where(finite, first, 0) ** 2 / np.where(finite, second, 1)

@@ -8,10 +8,10 @@ import numpy as np
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, number
+from bayesprem.inference.gamma_mixture import GammaMixture
 from bayesprem.rating import estimation
 from bayesprem.rating.book import Book
 from bayesprem.rating.families.base import CountFamily, Draws, Fit
-from bayesprem.rating.gammas import GammaMixture
 from bayesprem.rating.grouping import Grouping
 from bayesprem.rating.posteriors import CountPosterior, PoissonPosterior
 from bayesprem.wording import option

@@ -6,14 +6,16 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from bayesprem import priors
+from bayesprem import priors, severity
 from bayesprem.errors import DataWarning, InputError, warn
+from bayesprem.inference.gamma_mixture import GammaMixture
+from bayesprem.inference.marginal_likelihood import Events, observe_sizes, pareto_logp
 from bayesprem.rating import estimation
 from bayesprem.rating.book import Sizes
-from bayesprem.rating.families.base import SAMPLING, Draws, Fit, SizeFamily
-from bayesprem.rating.gammas import GammaMixture
+from bayesprem.rating.families.base import METHODS, Draws, Fit, SizeFamily
 from bayesprem.wording import option
 
 
@@ -26,21 +28,21 @@ class GammaSizes(SizeFamily):
 
     serves = "severity.Gamma"
     names: ClassVar[tuple[str, ...]] = ("shape", "rate", "claim_shape")
-    methods = {"ml": (), "moments": (), "em": (), "nuts": SAMPLING}  # noqa: RUF012
+    methods = METHODS
     claims_apart = False
     # A claim's Gamma shape, if it is not to be learnt.
     known_shape: ClassVar[float | None] = None
 
     def fit(self, data: Sizes, method: str, **options: Any) -> Fit:
-        likelihood = _Likelihood(data, 0.02 if method == "nuts" else 0.002, self.known_shape)
+        likelihood = _Likelihood(data, self.known_shape)
         if self.known_shape is None and method != "moments" and not data.excess.all():
             raise InputError(
                 "Some claims equal the threshold, where Gamma sizes have no likelihood. "
                 f"Use exponential sizes, or {option('method', 'moments')}."
             )
         if method == "nuts":
-            fit = estimation.sampled(likelihood.graph(), self.names, options)
-            return replace(fit, notes=fit.notes + self._imbalance(fit, data))
+            fit = estimation.sampled(likelihood.pymc_model(), self.names, options)
+            return fit.noted(*self._imbalance(fit, data))
         moments = method == "moments"
         spread, k = _moments(data, self.known_shape) if moments else likelihood.maximum()
         mean = likelihood.balanced_mean(spread, k)
@@ -52,12 +54,9 @@ class GammaSizes(SizeFamily):
             notes = ("Risks show no clear difference in claim size, so all get the mean size.",)
         if self.known_shape is None:
             parameters["claim_shape"] = k
-        value = likelihood(spread, k)
-        return Fit(
-            parameters=parameters,
-            log_likelihood=value if math.isfinite(value) else None,
-            notes=notes,
-        )
+        # At the threshold only an exponential claim has a density that is neither 0 nor infinite.
+        value = likelihood(spread, k) if (likelihood.at_threshold * k == 1).all() else None
+        return Fit(parameters=parameters, log_likelihood=value, notes=notes)
 
     def _imbalance(self, fit: Fit, sizes: Sizes) -> tuple[str, ...]:
         n, s = sizes.by_risk()
@@ -81,8 +80,6 @@ class GammaSizes(SizeFamily):
         return GammaMixture.of((1, mean, draws["shape"]))
 
     def model(self, parameters: Mapping[str, float]) -> Any:
-        from bayesprem import severity
-
         return severity.Gamma(shape=parameters["claim_shape"], rate=_rate(parameters))
 
 
@@ -92,8 +89,6 @@ class ExponentialSizes(GammaSizes):
     known_shape = 1.0
 
     def model(self, parameters: Mapping[str, float]) -> Any:
-        from bayesprem import severity
-
         return severity.Exponential(rate=_rate(parameters))
 
 
@@ -160,76 +155,55 @@ def _moments(sizes: Sizes, known_shape: float | None) -> tuple[float, float]:
 
 
 class _Likelihood:
-    """Of the sizes, with each risk's rate integrated out."""
+    """Of the sizes, with each risk's rate integrated out. A claim's own shape is k."""
 
-    def __init__(self, sizes: Sizes, width: float, known_shape: float | None) -> None:
-        n, s = sizes.by_risk()
-        self.known_shape, self.claims, self.total = known_shape, n.sum(), s.sum()
-        self.risks, self.counts = estimation.tallied(n)
-        self.totals = estimation.tallied(n, s)[0]
-        self.records, self.record_claims = estimation.tallied(sizes.claims)
-        logs = np.log(np.maximum(sizes.excess, 1e-300))
-        self.logs = estimation.tallied(sizes.claims, logs)[0]
+    def __init__(self, sizes: Sizes, known_shape: float | None) -> None:
+        self.known_shape, self.events = known_shape, Events.of(*sizes.by_risk())
+        self.of_rates = estimation.GammaLikelihood(self.events)
+        self.totals = np.bincount(self.events.distinct_counts[0], self.events.exposure)
+        # Each amount has the further factor amount^(shape − 1)/Γ(shape), for its claims' shape.
+        place, self.claims = pd.factorize(sizes.claims)
+        self.amounts = np.bincount(place)
+        self.logs = np.bincount(place, np.log(np.maximum(sizes.excess, 1e-300)))
         self.at_threshold = sizes.claims[sizes.excess == 0]
-        width /= math.sqrt(n @ n / n.sum())
-        n, s = n[s > 0], s[s > 0]
-        self.by_risk, self.by_claim = estimation.binned(s, width, np.ones(len(s)), n)
 
     def balanced_mean(self, spread: float, k: float) -> float:
         """The collective mean at which the risks' premiums add up to the amounts observed."""
-        kept = 1 / (1 + k * self.counts * spread)
-        return float(kept @ self.totals / (kept @ (self.risks * self.counts)))
+        risks, claims = self.of_rates.risks, self.of_rates.counts
+        kept = 1 / (1 + k * claims * spread)
+        return float(kept @ self.totals / (kept @ (risks * claims)))
 
     def __call__(self, spread: float, k: float) -> float:
-        if (self.at_threshold * k != 1).any():
-            return -math.inf
-        return self._height(spread, k) + self._of_claim_shape(k)
-
-    def _of_claim_shape(self, k: float) -> float:
-        shapes = k * self.record_claims
-        return float((shapes - 1) @ self.logs - self.records @ special.gammaln(shapes))
-
-    def _height(self, spread: float, k: float) -> float:
-        rate = k * (1 + spread) / self.balanced_mean(spread, k)
-        value = k * self.claims * math.log(rate)
-        if not spread:
-            return float(value - rate * self.total)
-        shape, (risks, s), (claims, u) = 1 + 1 / spread, self.by_risk, self.by_claim
-        value += self.risks @ estimation.log_rising(shape, k * self.counts)
-        value -= shape * risks @ np.log1p(s * rate / shape) + k * claims @ np.log1p(
-            u * rate / shape
-        )
-        return float(value)
-
-    def _profile(self, spread: float) -> tuple[float, float]:
-        if self.known_shape:
-            return self._height(spread, self.known_shape), self.known_shape
-        k = math.exp(estimation.peak(lambda x: self(spread, math.exp(x)), -8, 12))
-        return self(spread, k), k
+        rate, shapes = k * (1 + spread) / self.balanced_mean(spread, k), k * self.claims
+        value = self.of_rates(rate, spread / (1 + spread), k)
+        return float(value + (shapes - 1) @ self.logs - self.amounts @ special.gammaln(shapes))
 
     def maximum(self) -> tuple[float, float]:
-        spread = math.exp(estimation.peak(lambda x: self._profile(math.exp(x))[0], -12, 6, True))
-        if self._profile(spread)[0] < self._profile(0)[0] + estimation.NO_GAIN:
-            spread = 0
-        return spread, self._profile(spread)[1]
+        def best_shape(spread: float) -> float:
+            if self.known_shape:
+                return self.known_shape
+            return math.exp(estimation.peak(lambda x: self(spread, math.exp(x)), -8, 12))
 
-    def graph(self) -> Any:
+        spread = estimation.best_variance(lambda spread: self(spread, best_shape(spread)), -12, 6)
+        return spread, best_shape(spread)
+
+    def pymc_model(self) -> Any:
         """The mean size is lognormal about the observed one, and the variation is √spread."""
         import pymc as pm
         import pytensor.tensor as pt
 
-        (risks, s), (claims, u), observed = self.by_risk, self.by_claim, self.total / self.claims
+        observed = self.totals.sum() / self.events.count.sum()
         with pm.Model() as model:
             mean = pm.LogNormal("mean", math.log(observed), 2, initval=observed)
             # The floor keeps the difference of two log-gammas clear of rounding.
             shape = pm.Deterministic("shape", 1 + 1 / (estimation.variation() ** 2 + 1e-6))
             k = self.known_shape or pm.LogNormal("claim_shape", 0, 1.5, initval=1)
             rate = pm.Deterministic("rate", mean * (shape - 1) / k)
-            value = pt.sum(self.risks * (pt.gammaln(shape + k * self.counts) - pt.gammaln(shape)))
-            value -= k * (self.claims * pt.log(rate) + pt.sum(claims * pt.log1p(u / rate)))
-            value -= shape * pt.sum(risks * pt.log1p(s / rate))
+            groups = self.events.condensed(band=0.4, few=100)
+            observe_sizes(groups, lambda claims, total: pareto_logp(shape, rate, k * claims, total))
             if not self.known_shape:
-                shapes = k * self.record_claims
-                value += pt.sum(shapes * self.logs - self.records * pt.gammaln(shapes))
-            pm.Potential("sizes", value)
+                shapes = k * self.claims
+                pm.Potential(
+                    "amounts", (shapes * self.logs - self.amounts * pt.gammaln(shapes)).sum()
+                )
         return model

@@ -1,225 +1,238 @@
-"""Poisson-Lindley counts whose θ is Beta or STSP over the portfolio."""
+"""Poisson-Lindley counts whose θ is Beta or STSP over the portfolio.
 
+θ is integrated out on a grid of v = log((1 − θ)/θ), which grows with the expected claims.
+"""
+
+from __future__ import annotations
+
+import functools
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import legendre
 from scipy import optimize, special
 
-from bayesprem import priors
+from bayesprem import frequency
 from bayesprem.errors import ConvergenceWarning, DataWarning, InputError, warn
-from bayesprem.rating import estimation, lindley
+from bayesprem.frequency.negative_binomial import NegativeBinomialLaw
+from bayesprem.frequency.poisson_lindley import PoissonLindleyLaw
+from bayesprem.priors import STSP, Beta
+from bayesprem.rating import estimation
 from bayesprem.rating.book import Book
-from bayesprem.rating.families.base import SAMPLING, CountFamily, Draws, Fit
-from bayesprem.rating.lindley import Grid, LindleyPosterior
+from bayesprem.rating.families.base import METHODS, CountFamily, Draws, Fit
+from bayesprem.rating.posteriors import CountPosterior, other_claims
 from bayesprem.wording import option
 
 MOST_HISTORIES = 2_000_000
-# The grid for fitting is the pooled estimate plus these: fine nearby, and reaching far.
+# The cells for fitting lie at these distances from the pooled estimate: fine nearby, yet far.
 _EDGES = 0.1 * np.sinh(np.linspace(-7, 7, 202))
-_OFFSETS = 0.1 * np.sinh(np.linspace(-7, 7, 403)[1::2])
-
-
-class _Beta:
-    """For fitting, its coordinates are log alpha and log beta."""
-
-    names = ("alpha", "beta")
-    bounds = ((-1.6, 30.0), (-1.6, 30.0))
-
-    def parameters(self, z: np.ndarray) -> dict[str, float]:
-        return {"alpha": math.exp(z[0]), "beta": math.exp(z[1])}
-
-    def start(self, centre: float, sd: float) -> list[float]:
-        return [float(np.logaddexp(0, sign * centre)) - 2 * math.log(sd) for sign in (-1, 1)]
-
-    def log_density(self, draws: Draws, v: np.ndarray) -> np.ndarray:
-        """Of v, up to a constant for each draw."""
-        alpha, beta = draws["alpha"][:, None], draws["beta"][:, None]
-        return -alpha * np.logaddexp(0, v) - beta * np.logaddexp(0, -v)
-
-    def masses(self, z: np.ndarray, centre: float) -> np.ndarray:
-        draws = {name: np.array([x]) for name, x in self.parameters(z).items()}
-        return special.softmax(
-            self.log_density(draws, centre + _OFFSETS)[0] + np.log(np.diff(_EDGES))
-        )
-
-    def grid(self, draws: Draws) -> Grid:
-        alpha, beta = (float(np.median(draws[name])) for name in self.names)
-        return Grid.about(math.log(beta / alpha), min((1 / alpha + 1 / beta) ** 0.5, 0.5), None)
-
-    def order(self, draws: Draws) -> float:
-        return float(draws["alpha"].min())
-
-    def graph(self, centre: float) -> Any:
-        """The masses in the current model, from priors on the middle and the sd of v."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        middle, v = pm.Normal("middle", centre, 2), centre + _OFFSETS
-        variance = estimation.variation() ** 2 + 1e-4
-        alpha = pm.Deterministic("alpha", (1 + pt.exp(-middle)) / variance)
-        beta = pm.Deterministic("beta", (1 + pt.exp(middle)) / variance)
-        logs = np.log(np.diff(_EDGES)) - alpha * np.logaddexp(0, v) - beta * np.logaddexp(0, -v)
-        masses = pt.exp(logs - logs.max())
-        return masses / masses.sum()
-
-
-class _STSP:
-    """For fitting, its coordinates are v at the mode and log(power − 1)."""
-
-    names = ("mode", "power")
-    bounds = ((-25.0, 25.0), (-8.0, 25.0))
-
-    def parameters(self, z: np.ndarray) -> dict[str, float]:
-        return {"mode": float(special.expit(-z[0])), "power": 1 + math.exp(z[1])}
-
-    def start(self, centre: float, sd: float) -> list[float]:
-        return [centre - sd, float(np.logaddexp(0, abs(centre))) - math.log(sd)]
-
-    def log_density(self, draws: Draws, v: np.ndarray) -> np.ndarray:
-        mode, power = draws["mode"][:, None], draws["power"][:, None]
-        low, high = -np.logaddexp(0, v), -np.logaddexp(0, -v)
-        return (power - 1) * np.minimum(low - np.log(mode), high - np.log1p(-mode)) + low + high
-
-    def masses(self, z: np.ndarray, centre: float) -> np.ndarray:
-        return self._cells(np, z[0], 1 + math.exp(z[1]), centre)
-
-    def _cells(self, xp: Any, kink: Any, power: Any, centre: float) -> Any:
-        """From the cdf, since one side of the mode can be much steeper than the grid is fine."""
-        v, total = centre + _EDGES, 0
-        for sign in (1, -1):
-            log_mode = -xp.log1p(xp.exp(sign * kink))
-            share = xp.exp(power * xp.minimum(-np.logaddexp(0, sign * v) - log_mode, 0))
-            total += sign * xp.exp(log_mode) * (share[:-1] - share[1:])
-        return total
-
-    def grid(self, draws: Draws) -> Grid:
-        prior = priors.STSP(**{name: float(np.median(draws[name])) for name in self.names})
-        high, middle, low = -special.logit(prior.quantile([0.16, 0.5, 0.84]))
-        return Grid.about(middle, min((high - low) / 2, 0.5), -special.logit(prior.mode))
-
-    def order(self, draws: Draws) -> float:
-        return float(draws["power"].min())
-
-    def graph(self, centre: float) -> Any:
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        kink = pm.Normal("middle", centre, 2)
-        pm.Deterministic("mode", pt.sigmoid(-kink))
-        # At this power the sd of v is about the variation.
-        typical = 1 + math.exp(abs(centre))
-        power = pm.Deterministic("power", 1 + typical / (estimation.variation() + 0.01))
-        return self._cells(pt, kink, power, centre)
-
-
-_SHAPES: dict[Any, _Beta | _STSP] = {priors.Beta: _Beta(), priors.STSP: _STSP()}
+_MIDDLES = 0.1 * np.sinh(np.linspace(-7, 7, 403)[1::2])
+# The grid for pricing has Gauss–Legendre points in each of its panels.
+_POINTS, _WEIGHTS = legendre.leggauss(6)
+# From a panel's masses to the Legendre series of the mass up to a point of it.
+_RUNNING = legendre.legint(np.linalg.inv(legendre.legvander(_POINTS, 5)) / _WEIGHTS, lbnd=-1)
+_NAMES: dict[Any, tuple[str, ...]] = {Beta: ("alpha", "beta"), STSP: ("mode", "power")}
 
 
 class PoissonLindley(CountFamily):
     """Without overdispersion the prior's concentration is infinite, and ``theta`` is its point."""
 
     serves = "frequency.PoissonLindley"
-    names = _Beta.names
-    methods = dict.fromkeys(("ml", "moments", "em"), ("prior",)) | {"nuts": ("prior", *SAMPLING)}
+    names = _NAMES[Beta]
+    methods = {method: ("prior", *options) for method, options in METHODS.items()}  # noqa: RUF012
     by_period = True
 
-    def fit(self, data: Book, method: str, prior: Any = priors.Beta, **options: Any) -> Fit:
-        if not isinstance(prior, type) or prior not in _SHAPES:
+    def fit(self, data: Book, method: str, prior: Any = Beta, **options: Any) -> Fit:
+        if not isinstance(prior, type) or prior not in _NAMES:
             raise InputError(f"prior must be priors.Beta or priors.STSP itself, got {prior!r}.")
-        shape, book = _SHAPES[prior], data.grouped()
+        book = data.grouped()
         likelihood = _Likelihood(book)
         if method == "nuts":
-            return estimation.sampled(likelihood.graph(shape), shape.names, options)
-        notes, converged = estimation.same_maximum(method), True
+            return estimation.sampled(likelihood.pymc_model(prior), _NAMES[prior], options)
+        notes, converged, centre = estimation.same_maximum(method), True, likelihood.centre
         if method == "moments":
-            centre, z = _moments(book, shape)
+            centre, found = _by_moments(book, prior)
         else:
-            centre = likelihood.centre
-            z, converged = _least(lambda z: -likelihood(shape.masses(z, centre)), shape, centre)
-        alike = float(book.weights @ lindley.log_likelihood(book, np.array([centre]))[:, 0])
-        value = alike if z is None else likelihood(shape.masses(z, likelihood.centre))
+            found, converged = _best_prior(likelihood, prior, centre)
+        alike = float(book.weights @ _log_likelihood(book, np.array([centre]))[:, 0])
+        value = alike if found is None else likelihood(found)
         # The grid cannot tell a prior narrower than its step from a point, nor a gain this small.
-        if z is None or (method != "moments" and value < alike + 1e-4):
+        if found is None or (method != "moments" and value < alike + 1e-4):
             theta = float(special.expit(-centre))
-            limit = dict.fromkeys(shape.names, math.inf) | (
-                {} if prior is priors.Beta else {"mode": theta}
-            )
+            limit = {name: theta if name == "mode" else math.inf for name in _NAMES[prior]}
             notes += (estimation.no_overdispersion("one Poisson-Lindley for all"),)
             return Fit(parameters=limit | {"theta": theta}, log_likelihood=alike, notes=notes)
         if not converged:
             warn("The search for the prior of θ did not settle.", ConvergenceWarning)
         if method != "moments":
             notes += estimation.evidence(value - alike)
-        parameters = shape.parameters(z)
-        if (order := shape.order(Fit(parameters=parameters).thinned())) < 1.5:
+        if (order := found.order_at_zero()) < 1.5:
             notes += (
                 f"The prior has a tail of order {order:.3g}, so the premium of a new risk is "
                 "infinite or rests on risks far worse than any seen. Try the Poisson family.",
             )
             warn(notes[-1], DataWarning)
+        parameters = found.keywords()
         return Fit(parameters=parameters, log_likelihood=value, converged=converged, notes=notes)
 
-    def _on_grid(self, draws: Draws) -> tuple[Grid, np.ndarray, float]:
-        """The grid, each draw's log masses on it, and the order below which moments exist."""
-        if "theta" in draws:
-            return Grid(-special.logit(draws["theta"]), np.ones(1)), np.zeros((1, 1)), math.inf
-        shape = _SHAPES[priors.STSP if "mode" in draws else priors.Beta]
-        grid = shape.grid(draws)
-        logs = shape.log_density(draws, grid.v) + np.log(grid.widths)
-        return grid, special.log_softmax(logs, axis=1), shape.order(draws)
+    def model(self, parameters: Mapping[str, float]) -> Any:
+        if "theta" in parameters:
+            return frequency.PoissonLindley(theta=parameters["theta"])
+        prior = STSP if "mode" in parameters else Beta
+        return frequency.PoissonLindley(theta=prior(**parameters))
 
     def posterior(self, draws: Draws, book: Book) -> LindleyPosterior:
         assert book.periods is not None
-        grid, logs, order = self._on_grid(draws)
+        v, edges, logs, order = _prior_on_grid(draws)
         # The risk's mass under the draws' envelope cannot underflow; each draw then reweighs it.
         envelope = logs.max(axis=0)
-        mass = special.softmax(lindley.log_likelihood(book, grid.v) + envelope, axis=1)
+        mass = special.softmax(_log_likelihood(book, v) + envelope, axis=1)
         if len(logs) > 1:
             ratios = np.exp(np.maximum(logs - envelope, -600))
             mass *= (1 / (mass @ ratios.T)) @ ratios / len(logs)
         # Each period's likelihood falls like θ² towards 0, but that of an open class does not.
         periods = book.periods.tally @ (book.periods.exposure > 0)
         periods = periods if book.is_open is None else periods * ~book.is_open
-        return LindleyPosterior(grid, mass, order + 2 * periods)
+        return LindleyPosterior(v, edges, mass, order + 2 * periods)
 
     def credibility(self, draws: Draws, book: Book) -> np.ndarray:
         """A period's ratio has variance mean/exposure + noise, the noise being Lindley's own."""
         assert book.periods is not None
-        grid, logs, _ = self._on_grid(draws)
-        x, mass = np.exp(grid.v), np.exp(logs)
-        means = lindley.mean_count(x)
-        mean, noise = mass @ means, mass @ (means * (lindley.other_claims(x) - means))
-        between = (mass * (means - mean[:, None]) ** 2).sum(axis=1)
-        t = book.periods.exposure[:, None]
+        v, _, logs, _ = _prior_on_grid(draws)
+        law, mass, t = _law(v), np.exp(logs), book.periods.exposure[:, None]
+        mean, noise = mass @ law.mean(), mass @ (law.variance() - law.mean())
+        between = (mass * (law.mean() - mean[:, None]) ** 2).sum(axis=1)
         weight = book.periods.tally @ (t * between / (mean + t * noise))
         return (weight / (1 + weight)).mean(axis=1)
 
     def classes(
         self, draws: Draws, years: int, exposure: float, top: int
     ) -> tuple[np.ndarray, LindleyPosterior]:
-        grid, logs, order = self._on_grid(draws)
-        joint = lindley.total_count(grid.v, years, exposure, top) * np.exp(logs).mean(axis=0)
+        v, edges, logs, order = _prior_on_grid(draws)
+        # Each year's count is one geometric or the sum of two, so the total is negative binomial.
+        twos = np.arange(years + 1)[:, None, None]
+        chance = special.binom(years, twos) * np.exp(twos * v - years * np.logaddexp(0, v))
+        total = NegativeBinomialLaw((years + twos) * exposure * np.exp(v), years + twos)
+        cells = np.hstack([np.exp(total.log_pmf(np.arange(top)[:, None])), total.sf(top - 1)])
+        joint = (chance * cells).sum(axis=0) * np.exp(logs).mean(axis=0)
         shares, orders = joint.sum(axis=1), order + 2 * years * (np.arange(top + 1) < top)
         if not shares.all():
             raise InputError(
                 f"With this exposure, {shares.argmin()} claims in {years} years is all but "
                 "impossible. Choose another exposure, or another number of claims."
             )
-        return shares, LindleyPosterior(grid, joint / shares[:, None], orders)
+        return shares, LindleyPosterior(v, edges, joint / shares[:, None], orders)
 
-    def model(self, parameters: Mapping[str, float]) -> Any:
-        from bayesprem import frequency
 
-        if "theta" in parameters:
-            return frequency.PoissonLindley(theta=parameters["theta"])
-        prior = priors.STSP if "mode" in parameters else priors.Beta
-        return frequency.PoissonLindley(theta=prior(**parameters))
+def _law(v: Any, exposure: Any = 1.0) -> PoissonLindleyLaw:
+    return PoissonLindleyLaw(special.expit(-v), exposure)
+
+
+def _log_likelihood(book: Book, v: np.ndarray) -> np.ndarray:
+    """Of each risk's rows, at each point."""
+    assert book.periods is not None
+    rows = _law(v, book.periods.exposure[:, None]).log_pmf(book.periods.claims[:, None])
+    values = book.periods.tally @ rows
+    if book.is_open is not None:
+        top = book.is_open & (book.claims > 0)
+        tail = _law(v, book.exposure[top, None]).sf(book.claims[top, None] - 1)
+        values[book.is_open], values[top] = 0, special.xlogy(1, tail)
+    return values
+
+
+def _log_density(prior: Beta | STSP, v: np.ndarray) -> np.ndarray:
+    """Of v."""
+    theta, rest = special.expit(-v), special.expit(v)
+    return prior.log_pdf_near(theta, rest) + np.log(theta * rest)
+
+
+def _prior_on_grid(draws: Draws) -> tuple[np.ndarray, np.ndarray | None, np.ndarray, float]:
+    """Points, their panels' edges, each draw's log masses, and the order of the first infinite
+    moment. A known θ is one point without edges."""
+    if "theta" in draws:
+        return -special.logit(draws["theta"]), None, np.zeros((1, 1)), math.inf
+    kind = STSP if "mode" in draws else Beta
+    return _on_grid(kind, *(tuple(draws[name].tolist()) for name in _NAMES[kind]))
+
+
+@functools.lru_cache(2)  # a tariff asks again for each batch of risks
+def _on_grid(kind: Any, *draws: tuple[float, ...]) -> Any:
+    """Panels widen away from the prior's bulk, and crowd on both sides of its kink."""
+    typical, *priors = (
+        kind(**dict(zip(_NAMES[kind], values, strict=True)))
+        for values in (np.median(draws, axis=1), *zip(*draws, strict=True))
+    )
+    high, middle, low = -special.logit(typical.quantile([0.16, 0.5, 0.84]).clip(max=1 - 1e-15))
+    scale = min((high - low) / 2, 0.5)
+    reach, near = np.arcsinh(300 / scale), 2.0 ** np.arange(-16, 1)
+    crowds = [np.r_[-near, 0, near] - special.logit(kink) for kink in typical.kinks()]
+    edges = np.unique(np.hstack([middle + scale * np.sinh(np.arange(-reach, reach, 0.1)), *crowds]))
+    half = np.diff(edges)[:, None] / 2
+    v = (edges[:-1, None] + half * (1 + _POINTS)).ravel()
+    logs = np.array([_log_density(prior, v) for prior in priors]) + np.log(half * _WEIGHTS).ravel()
+    return v, edges, special.log_softmax(logs, axis=1), min(p.order_at_zero() for p in priors)
+
+
+@dataclass(frozen=True)
+class LindleyPosterior(CountPosterior):
+    """``mass`` is by risk and point ``v``. Moments exist below each risk's ``order``."""
+
+    v: np.ndarray
+    edges: np.ndarray | None
+    mass: np.ndarray
+    order: np.ndarray
+
+    @property
+    def fixed(self) -> bool:
+        return self.edges is None
+
+    def law(self, value: np.ndarray, exposure: np.ndarray) -> PoissonLindleyLaw:
+        return _law(value, exposure)
+
+    def quantile(self, p: np.ndarray) -> np.ndarray:
+        edges, risks = self.edges, np.arange(len(self.mass))[:, None]
+        if edges is None:
+            return np.full((len(risks), len(p)), self.v[0])
+        panels = self.mass.reshape(len(risks), -1, len(_POINTS))
+        masses = panels.sum(axis=2)
+        running = masses.cumsum(axis=1)
+        which = np.minimum((running[:, None] < p[:, None]).sum(axis=2), len(edges) - 2)
+        wanted = p - (running - masses)[risks, which]
+        series = np.moveaxis(panels[risks, which] @ _RUNNING.T, -1, 0)
+        place = np.zeros(which.shape)
+        for step in 0.5 ** np.arange(1, 28):
+            place += np.where(legendre.legval(place, series, tensor=False) < wanted, step, -step)
+        return edges[which] + np.diff(edges)[which] * (1 + place) / 2
+
+    def _moment(self, values: np.ndarray, order: int) -> np.ndarray:
+        return np.where(self.order > order, self.mass @ values**order, np.inf)[:, None]
+
+    def claims(self) -> np.ndarray:
+        return self._moment(_law(self.v).mean(), 1)
+
+    def others(self, order: int) -> np.ndarray:
+        return self._moment(other_claims(_law(self.v)), order)
+
+
+def _keywords(kind: Any, odds: Any, spread: Any, centre: float) -> dict[str, Any]:
+    """Of the prior under which v peaks near log(odds), with an sd of about ``spread``."""
+    if kind is Beta:
+        return {"alpha": (1 + 1 / odds) / spread**2, "beta": (1 + odds) / spread**2}
+    return {"mode": 1 / (1 + odds), "power": 1 + (1 + math.exp(abs(centre))) / spread}
+
+
+def _masses(prior: Beta | STSP, centre: float) -> np.ndarray:
+    """In the cells for fitting. Beside a kink the density can be steeper than they are fine."""
+    if prior.kinks():
+        return -np.diff(prior.cdf(special.expit(-centre - _EDGES)))
+    return special.softmax(_log_density(prior, centre + _MIDDLES) + np.log(np.diff(_EDGES)))
 
 
 class _Likelihood:
-    """Of the book, for any prior given by its masses on the grid about the pooled estimate."""
+    """Of the book, for any prior. ``table`` holds that of each history in each cell."""
 
     def __init__(self, book: Book) -> None:
         if len(book) > MOST_HISTORIES:
@@ -229,46 +242,68 @@ class _Likelihood:
             )
         self.weights = book.weights
         self.centre = estimation.peak(
-            lambda v: book.weights @ lindley.log_likelihood(book, np.array([v]))[:, 0], -30, 30
+            lambda v: book.weights @ _log_likelihood(book, np.array([v]))[:, 0], -30, 30
         )
-        self.table, self.constant = np.empty((len(book), len(_OFFSETS))), 0.0
+        self.table, self.constant = np.empty((len(book), len(_MIDDLES))), 0.0
         for start in range(0, len(book), 4096):
             part = slice(start, start + 4096)
-            logs = lindley.log_likelihood(book[part], self.centre + _OFFSETS)
+            logs = _log_likelihood(book[part], self.centre + _MIDDLES)
             top = logs.max(axis=1)
             self.table[part] = np.exp(np.maximum(logs - top[:, None], -300))
             self.constant += self.weights[part] @ top
 
-    def __call__(self, masses: np.ndarray) -> float:
-        return float(self.weights @ np.log(self.table @ masses + 1e-300) + self.constant)
+    def __call__(self, prior: Beta | STSP) -> float:
+        each = self.table @ _masses(prior, self.centre)
+        return float(self.weights @ np.log(each + 1e-300) + self.constant)
 
-    def graph(self, shape: _Beta | _STSP) -> Any:
+    def pymc_model(self, kind: Any) -> Any:
         import pymc as pm
-        import pytensor.tensor as pt
 
-        with pm.Model() as model:
-            each = pt.dot(self.table, shape.graph(self.centre))
-            pm.Potential("claims", pt.sum(self.weights * pt.log(each)))
+        from bayesprem import distributions
+
+        centre, v = self.centre, self.centre + _MIDDLES
+        with pm.Model(coords={"history": range(len(self.table)), "cell": v}) as model:
+            middle, variation = pm.Normal("middle", centre, 2), estimation.variation()
+            # The cells cannot show a prior that is narrower than 0.01.
+            spread = pm.math.sqrt(variation**2 + 1e-4) if kind is Beta else variation + 0.01
+            keywords = _keywords(kind, pm.math.exp(middle), spread, centre)
+            a, b = (pm.Deterministic(name, value) for name, value in keywords.items())
+            if kind is Beta:
+                logs = a * special.log_expit(-v) + b * special.log_expit(v)
+                masses = pm.math.softmax(logs + np.log(np.diff(_EDGES)))
+            else:
+                edges = special.expit(-centre - _EDGES).clip(max=1 - 1e-15)
+                cdf = pm.math.exp(pm.logcdf(distributions.STSP.dist(mode=a, power=b), edges))
+                masses = cdf[:-1] - cdf[1:]
+            table = pm.Data("likelihood", self.table, dims=("history", "cell"))
+            risks = pm.Data("risks", self.weights, dims="history")
+            pm.Potential("counts", risks * pm.math.log(table @ masses), dims="history")
         return model
 
 
-def _least(
-    f: Callable[[np.ndarray], float], shape: _Beta | _STSP, centre: float
-) -> tuple[np.ndarray, bool]:
-    low, high = np.transpose(shape.bounds)
-    starts = [np.clip(shape.start(centre, sd), low, high) for sd in (0.03, 0.1, 0.3, 0.6, 1, 2)]
-    z = min(starts, key=f)
+def _best_prior(merit: Callable[[Any], float], kind: Any, centre: float) -> tuple[Any, bool]:
+    """The prior of that kind with the highest merit, and whether the search settled."""
+
+    def prior(z: np.ndarray) -> Any:
+        return kind(**_keywords(kind, *np.exp(z), centre))
+
+    def cost(z: np.ndarray) -> float:
+        return -merit(prior(z))
+
+    bounds = (-30, 30), (-15, 1.15 if kind is Beta else 12)
+    spreads = (0.03, 0.1, 0.3, 0.6, 1, 2)
+    z = min((np.array([centre - s * (kind is STSP), math.log(s)]) for s in spreads), key=cost)
     # The second search, from a fresh simplex, guards against the first having collapsed.
     for size in (0.3, 0.03):
         simplex = z + size * np.array([[0, 0], [1, 0], [0, 1]])
         settings = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-6, "maxfev": 2000}
-        found = optimize.minimize(f, z, method="Nelder-Mead", bounds=shape.bounds, options=settings)
+        found = optimize.minimize(cost, z, method="Nelder-Mead", bounds=bounds, options=settings)
         z = found.x
-    return z, bool(found.success)
+    return prior(z), bool(found.success)
 
 
-def _moments(book: Book, shape: _Beta | _STSP) -> tuple[float, np.ndarray | None]:
-    """Match the mean and a second moment. None if one θ for all already explains them.
+def _by_moments(book: Book, kind: Any) -> tuple[float, Any]:
+    """The v that has the mean, and the prior that has a second moment too, if one is needed.
 
     The second is the product of two periods of one risk or, without such, E[N(N−1)] in one.
     """
@@ -277,25 +312,24 @@ def _moments(book: Book, shape: _Beta | _STSP) -> tuple[float, np.ndarray | None
     w, k, t = book.weights, book.periods.claims, book.periods.exposure
     rows = w @ book.periods.tally
     mean = rows @ k / (rows @ t)
+    centre = math.log(2 * mean / (1 - mean + math.sqrt((1 - mean) ** 2 + 8 * mean)))
+    law = _law(centre + np.append(0, _MIDDLES))
     if (book.periods.tally @ (t > 0)).max() > 1:
         second = (w @ book.claims**2 - rows @ k**2) / (w @ book.exposure**2 - rows @ t**2)
-        partner = lindley.mean_count
+        products = law.mean() ** 2
     else:
-        second, partner = rows @ (k * (k - 1)) / (rows @ t**2), lindley.other_claims
-    alike = 2 * mean / (1 - mean + math.sqrt((1 - mean) ** 2 + 8 * mean))
-    centre = math.log(alike)
-    if second <= mean * partner(np.array(alike)) * (1 + 1e-4):
+        second, products = rows @ (k * (k - 1)) / (rows @ t**2), law.mean() * other_claims(law)
+    if second <= products[0] * (1 + 1e-4):
         return centre, None
-    x = np.exp(centre + _OFFSETS)
-    ratios = lindley.mean_count(x) * np.array([np.full(len(x), 1 / mean), partner(x) / second])
+    ratios = np.array([law.mean() / mean, products / second])[:, 1:]
 
-    def miss(z: np.ndarray) -> float:
-        return float((np.log(ratios @ shape.masses(z, centre)) ** 2).sum())
+    def match(prior: Any) -> float:
+        return -float((np.log(ratios @ _masses(prior, centre)) ** 2).sum())
 
-    z = _least(miss, shape, centre)[0]
-    if miss(z) > 1e-8:
+    found = _best_prior(match, kind, centre)[0]
+    if match(found) < -1e-8:
         raise InputError(
             f"No such prior gives both the mean ({mean:.4g}) and the variance of these counts. "
             f"Use {option('method', 'ml')}, or the other prior."
         )
-    return centre, z
+    return centre, found

@@ -1,29 +1,30 @@
 """A foreseeable and an unforeseeable stream, in the counts, in the sizes, or tied in both."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
-from bayesprem.errors import DataWarning, InputError, warn, whole
-from bayesprem.rating import two_stream_fits as fits
+from bayesprem import frequency, severity
+from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
+from bayesprem.inference.gamma_mixture import GammaMixture
+from bayesprem.inference.marginal_likelihood import Events
 from bayesprem.rating.book import Book, Sizes
-from bayesprem.rating.families.base import SAMPLING, CountFamily, Draws, Fit, SizeFamily
-from bayesprem.rating.gammas import GammaMixture
-from bayesprem.two_streams import counts, goodness, sizes
+from bayesprem.rating.estimation import sampled
+from bayesprem.rating.families.base import METHODS, CountFamily, Draws, Fit, SizeFamily
+from bayesprem.two_streams import counts, sizes
+from bayesprem.two_streams.estimation import Search, by_moments
+from bayesprem.two_streams.goodness_of_fit import goodness_of_fit
 from bayesprem.two_streams.joint import Joint
-from bayesprem.two_streams.records import Records
+from bayesprem.two_streams.likelihood import Likelihood
 from bayesprem.wording import option
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_METHODS = {"em": ("starts",), "ml": ("starts",), "moments": (), "nuts": SAMPLING}
+_METHODS = METHODS | {"em": ("starts",), "ml": ("starts",)}
+# Where the streams overlap the posterior has long, curved arms. Draws cost little here.
+_SAMPLER = {"draws": 4000, "tune": 1500, "target_accept": 0.95, "dense": True, "jitter": False}
 
 
 class TwoStreamCounts(CountFamily):
@@ -33,7 +34,7 @@ class TwoStreamCounts(CountFamily):
     methods = _METHODS
 
     def fit(self, data: Book, method: str, **options: Any) -> Fit:
-        return fits.fit(_counts(data), method, **options)
+        return _fit(_counts(data), method, options)
 
     def fit_jointly(
         self, book: Book, family: SizeFamily, sizes: Sizes, method: str, **options: Any
@@ -41,29 +42,30 @@ class TwoStreamCounts(CountFamily):
         if not isinstance(family, TwoStreamSizes):
             return super().fit_jointly(book, family, sizes, method, **options)
         both = Joint(_counts(book), _sizes(sizes))
-        fit = fits.fit(both, method, **options)
-        if method in ("em", "ml"):
+        fit = _fit(both, method, options)
+        if method == "nuts":
+            fit = replace(fit, diagnostics=fit.diagnostics | {"paired_draws": True})
+        elif method != "moments":
             fit = _with_test_of_tie(fit, both)
-        first, second = (_part(fit, mixture) for mixture in (both.counts, both.sizes))
+        first, second = (
+            replace(
+                fit,
+                parameters={name: fit.parameters[name] for name in part.names},
+                log_likelihood=part.log_likelihood(fit.parameters),
+                draws=fit.draws and {name: fit.draws[name] for name in part.names},
+            )
+            for part in (both.counts, both.sizes)
+        )
         return first, replace(second, diagnostics={})
 
     def prior(self, draws: Draws) -> GammaMixture:
-        p, first, second, beta = (draws[name] for name in self.names)
-        both = first + second
-        return GammaMixture.of((p, first / beta, first), (1 - p, both / beta, both))
+        return GammaMixture.of(*counts.Counts.components(draws))
 
     def model(self, parameters: Mapping[str, float]) -> Any:
-        from bayesprem import frequency
-
         return frequency.TwoStream(**parameters)
 
     def goodness_of_fit(self, fit: Fit, data: Book, method: str, **options: Any) -> pd.DataFrame:
-        mixture = _counts(data)
-        if len(set(mixture.open.events)) > 1 or (
-            mixture.closed.events.max() >= mixture.open.events.min(initial=np.inf)
-        ):
-            raise InputError("To test the fit, only the table's top class can be open.")
-        return _tested(mixture, fit, method, **options)
+        return goodness_of_fit(_counts(data), fit.parameters, fit.log_likelihood, method, **options)
 
 
 class TwoStreamSizes(SizeFamily):
@@ -72,39 +74,33 @@ class TwoStreamSizes(SizeFamily):
     methods = _METHODS
 
     def fit(self, data: Sizes, method: str, **options: Any) -> Fit:
-        return fits.fit(_sizes(data), method, **options)
+        return _fit(_sizes(data), method, options)
 
     def prior(self, draws: Draws) -> GammaMixture:
-        nu, mu, delta, sigma = (draws[name] for name in self.names)
-        return GammaMixture.of((nu, mu, np.inf), (1 - nu, delta / sigma, delta))
+        return GammaMixture.of(*sizes.Sizes.components(draws))
 
     def model(self, parameters: Mapping[str, float]) -> Any:
-        from bayesprem import severity
-
         return severity.TwoStream(**parameters)
 
     def goodness_of_fit(self, fit: Fit, data: Sizes, method: str, **options: Any) -> pd.DataFrame:
-        return _tested(_sizes(data), fit, method, **options)
+        return goodness_of_fit(_sizes(data), fit.parameters, fit.log_likelihood, method, **options)
 
 
 def _counts(book: Book) -> counts.Counts:
-    book = book if book.weights.all() else book[book.weights > 0]
     _enough(book.weights.sum(), "counts", "each period")
-    return counts.Counts(Records(book.claims, book.exposure, book.weights), book.is_open)
+    return counts.Counts(book.events()[book.weights > 0])
 
 
 def _sizes(known: Sizes) -> sizes.Sizes:
-    n, totals = known.by_risk()
-    _enough(len(n), "sizes", "each claim")
-    many = known.claims > 1
-    claims, excess = known.claims[many], known.excess[many]
+    rows = Events.of(*known.by_risk())
+    _enough(len(rows), "sizes", "each claim")
+    claims, excess = known.claims[known.claims > 1], known.excess[known.claims > 1]
     if not excess.all():
         raise InputError(
             "A row's total is exactly its claims times the threshold, which has no likelihood "
             "under two streams. Give the single amounts, or leave that row out."
         )
-    constant = ((claims - 1) * np.log(excess) - special.gammaln(claims)).sum()
-    return sizes.Sizes(Records(n, totals, np.ones(len(n))), float(constant))
+    return sizes.Sizes(rows, float(((claims - 1) * np.log(excess) - special.gammaln(claims)).sum()))
 
 
 def _enough(found: float, what: str, unit: str) -> None:
@@ -115,48 +111,60 @@ def _enough(found: float, what: str, unit: str) -> None:
         )
 
 
-def _part(fit: Fit, mixture: counts.Counts | sizes.Sizes) -> Fit:
-    return replace(
-        fit,
-        parameters={name: fit.parameters[name] for name in mixture.names},
-        log_likelihood=mixture.log_likelihood(fit.parameters),
-        draws=fit.draws and {name: fit.draws[name] for name in mixture.names},
+def _fit(likelihood: Likelihood, method: str, options: dict[str, Any]) -> Fit:
+    if method == "nuts":
+        fit = _sampled(likelihood, options)
+    elif method == "moments":
+        parameters, note = by_moments(likelihood)
+        fit = Fit(parameters=parameters, notes=(note,))
+    else:
+        search = Search(likelihood, em=method == "em", **options)
+        fit = Fit(
+            parameters=search.parameters,
+            converged=search.converged,
+            diagnostics=search.diagnostics(),
+            notes=search.review(),
+        )
+    fit = fit.noted(*likelihood.notes(fit.parameters))
+    return replace(fit, log_likelihood=likelihood.log_likelihood(fit.parameters))
+
+
+def _sampled(likelihood: Likelihood, options: dict[str, Any]) -> Fit:
+    from bayesprem.two_streams.pymc_model import pymc_model
+
+    # The chains begin at the likelihood's maximum, drawn back from any edge that it lies on.
+    start = likelihood.parameters(np.clip(Search(likelihood).best.z, -8, 8))
+    stated = {name: value for name, value in options.items() if value is not None}
+    fit = sampled(pymc_model(likelihood, start), tuple(start), _SAMPLER | stated)
+    return _with_finite_mean(fit) if fit.parameters.get("delta", 0) > 1 else fit
+
+
+def _with_finite_mean(fit: Fit) -> Fit:
+    """Cut the prior of δ above 1. While it reaches 1, a claim has no mean whatever the data.
+
+    The draws above the cut are a sample of the posterior under the cut prior.
+    """
+    cut = min(1.1, (1 + fit.parameters["delta"]) / 2)
+    draws = {name: np.ravel(fit.idata.posterior[name]) for name in fit.parameters}
+    kept = draws["delta"] > cut
+    note = (
+        f"So that a claim has a mean, the prior of delta is cut at {cut:.3g}. That leaves out "
+        f"{(~kept).sum():,} of the {kept.size:,} draws in idata."
     )
+    if kept.mean() < 0.95:
+        note += " The data do not rule out a heavier tail, so the premiums rest on that cut."
+        warn(note, AccuracyWarning)
+    return replace(fit, **Fit.summarised({k: x[kept] for k, x in draws.items()})).noted(note)
 
 
 def _with_test_of_tie(fit: Fit, both: Joint) -> Fit:
     """The likelihood-ratio test against a free ν."""
-    cost = max(both.log_likelihood(both.apart) - both.log_likelihood(fit.parameters), 0)
-    p_value, notes = float(special.chdtrc(1, 2 * cost)), fit.notes
+    cost = max(both.log_likelihood(both.untied) - both.log_likelihood(fit.parameters), 0)
+    p_value = float(special.chdtrc(1, 2 * cost))
     if p_value < 0.01:
-        notes += (
+        fit = fit.noted(
             f"Tying nu to the counts lowers the log-likelihood by {cost:.1f}: the sizes show "
-            f"another share of unforeseeable claims than the counts. Leave out {option('joint')}.",
+            f"another share of unforeseeable claims than the counts. Leave out {option('joint')}."
         )
-        warn(notes[-1], DataWarning)
-    return replace(fit, notes=notes, diagnostics={"tie_p_value": p_value} | fit.diagnostics)
-
-
-def _tested(
-    mixture: goodness.M,
-    fit: Fit,
-    method: str,
-    replicates: int = 199,
-    seed: int | None = None,
-    **unknown: Any,
-) -> pd.DataFrame:
-    if unknown:
-        raise InputError(f"goodness_of_fit takes replicates= and seed=, not {', '.join(unknown)}.")
-    replicates = whole("replicates", replicates, at_least=19)
-    rng = np.random.default_rng(None if seed is None else whole("seed", seed))
-    found = mixture.log_likelihood(fit.parameters)
-    if fit.log_likelihood is None or not math.isclose(found, fit.log_likelihood, rel_tol=1e-9):
-        raise InputError(
-            f"These are not the {mixture.what} that the tariff was calibrated on, and the p-values "
-            "allow for that calibration. Give the same data; for other data use bp.backtest."
-        )
-    # After NUTS or a tie this moves to the plain maximum, which the replicates can repeat.
-    fitted = fits.quietly(mixture, method, fit.parameters, 8)
-    return goodness.bootstrap(
-        mixture, fitted, lambda sample: fits.quietly(sample, method, fitted, 2), replicates, rng
-    )
+        warn(fit.notes[-1], DataWarning)
+    return replace(fit, diagnostics={"tie_p_value": p_value} | fit.diagnostics)
