@@ -29,9 +29,11 @@ if TYPE_CHECKING:
     from bayesprem.analysis.goodness_of_fit import goodness_of_fit
     from bayesprem.analysis.premium_path import premium_path
     from bayesprem.analysis.robustness import premium_bounds
+    from bayesprem.analysis.tail_diagnostics import tail_diagnostics
     from bayesprem.compound import Compound
     from bayesprem.data.experience import Experience
     from bayesprem.data.reading import read
+    from bayesprem.given_draws import from_draws
     from bayesprem.rating.backtest import backtest
     from bayesprem.rating.calibration import calibrate
     from bayesprem.rating.tariff import Tariff
@@ -48,11 +50,13 @@ _HOMES = {
     "calibrate": "rating.calibration",
     "compare": "analysis.comparison",
     "elicit": "analysis.elicitation",
+    "from_draws": "given_draws",
     "goodness_of_fit": "analysis.goodness_of_fit",
     "load": "storage",
     "premium_bounds": "analysis.robustness",
     "premium_path": "analysis.premium_path",
     "read": "data.reading",
+    "tail_diagnostics": "analysis.tail_diagnostics",
 }
 
 __all__ = [
@@ -74,6 +78,7 @@ __all__ = [
     "distributions",
     "elicit",
     "frequency",
+    "from_draws",
     "goodness_of_fit",
     "load",
     "papers",
@@ -83,6 +88,7 @@ __all__ = [
     "priors",
     "read",
     "severity",
+    "tail_diagnostics",
     "two_streams",
 ]
 

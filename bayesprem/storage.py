@@ -1,9 +1,12 @@
 """Saved posteriors: netCDF that ArviZ opens too, with the model and the data. Nothing is pickled.
 
-Format 1. The group ``bayesprem`` has one attribute, ``description``: JSON with the ``format``
+The group ``bayesprem`` has one attribute, ``description``: JSON with the ``format``
 number, the ``model`` by class and keywords, the ``run`` if sampled, the data's labels, and a
 ``checksum`` of everything that is read back. Its variables are the data's columns. ``posterior``
 and ``sample_stats`` hold the draws. An exact posterior has none, and is computed again.
+
+Format 2 adds a threshold or censoring for each claim, and draws that were made elsewhere. A file
+that needs neither is written as format 1, so that earlier releases open it too.
 """
 
 from __future__ import annotations
@@ -24,6 +27,7 @@ import pandas as pd
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
 from bayesprem.files import FilePath, replacing
+from bayesprem.given_draws import GIVEN, GivenDraws
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import Chains, Run, SampledPosterior
 from bayesprem.model import Model
@@ -32,7 +36,7 @@ from bayesprem.priors import Prior
 if TYPE_CHECKING:
     from bayesprem.rating.tariff import Tariff
 
-FORMAT = 1
+FORMAT = 2
 _OWN = "bayesprem"
 
 
@@ -53,7 +57,8 @@ def _descendants(kind: Any) -> Iterator[type]:
 
 def _encoded(value: Any) -> Any:
     if isinstance(value, Model | Prior):
-        return {"class": _name(type(value))} | {k: _encoded(v) for k, v in value.keywords().items()}
+        stated = {k: _encoded(v) for k, v in value.keywords().items() if v is not None}
+        return {"class": _name(type(value))} | stated
     if isinstance(value, tuple | list | np.ndarray):
         return [_encoded(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -96,7 +101,8 @@ def _unlabel(value: Any) -> Any:
 def _stored(data: Experience) -> tuple[Chains, dict[str, Any]]:
     """Numeric columns as arrays. Other labels are codes, with their values in the JSON."""
     arrays: Chains = {}
-    rest: dict[str, Any] = {"threshold": data.threshold, "notes": list(data.notes), "labels": {}}
+    rest: dict[str, Any] = {"notes": list(data.notes), "labels": {}}
+    rest["threshold"] = None if np.ndim(data.threshold) else data.threshold
     for name, column in vars(data).items():
         if isinstance(column, pd.Categorical):
             arrays[name] = column.codes.astype(np.int64)
@@ -116,7 +122,7 @@ def _restored(arrays: Chains, rest: dict[str, Any]) -> Experience:
     }
     if "second_counts" in given:
         given["counts"] = np.column_stack([given["counts"], given.pop("second_counts")])
-    return Experience(**given, threshold=rest["threshold"], notes=rest["notes"])
+    return Experience(**{"threshold": rest["threshold"]} | given, notes=rest["notes"])
 
 
 def _checksum(description: dict[str, Any], *groups: Chains) -> str:
@@ -131,7 +137,9 @@ def save(posterior: Posterior, path: FilePath) -> None:
     import xarray as xr
 
     columns, labels = _stored(posterior.data)
-    description = {"format": FORMAT, "written_by": version("bayesprem"), "data": labels}
+    by_claim = columns.keys() & {"threshold", "censored", "row_thresholds"}
+    format = 2 if by_claim or isinstance(posterior, GivenDraws) else 1
+    description = {"format": format, "written_by": version("bayesprem"), "data": labels}
     description["model"] = _encoded(posterior.model)
     groups = {_OWN: xr.Dataset({name: (f"{name}_row", x) for name, x in columns.items()})}
     chains: Chains = {}
@@ -152,7 +160,14 @@ def save(posterior: Posterior, path: FilePath) -> None:
 
 
 def load(path: FilePath) -> Posterior | Tariff:
-    """A posterior or a tariff, from the file that its ``save`` wrote."""
+    """Open a saved posterior or tariff.
+
+    Args:
+        path: A file that ``save`` wrote, in this release or an earlier one.
+
+    Returns:
+        The posterior with its model and data, or the tariff.
+    """
     file = Path(path).expanduser()
     try:
         with file.open("rb") as handle:
@@ -197,6 +212,6 @@ def _posterior(file: Path) -> Posterior:
     model, data = _decoded(description["model"]), _restored(columns, description["data"])
     if "run" not in description:
         return model.posterior_class(sampled=False)(model, data, model.exact_points(data))
-    return model.posterior_class(sampled=True)(
-        model, data, Run(**description["run"]), chains, stats
-    )
+    run = Run(**description["run"])
+    kind = GivenDraws if run.sampler == GIVEN else model.posterior_class(sampled=True)
+    return kind(model, data, run, chains, stats)

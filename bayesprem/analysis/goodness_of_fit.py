@@ -1,33 +1,45 @@
-"""How well a count model fits a table, at its maximum-likelihood parameters."""
+"""How well a model of counts or of sizes fits the data."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+from scipy import special
 
+from bayesprem.analysis import tail_fit
+from bayesprem.compound import SIZES, Compound
 from bayesprem.data.experience import Experience
 from bayesprem.errors import AccuracyWarning, InputError, warn, whole
 from bayesprem.frequency.base import CountModel
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.row_groups import RowGroups
 from bayesprem.loss.laws import average
-from bayesprem.model import Domain
+from bayesprem.model import Domain, Model
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import Prior, support_of
+from bayesprem.severity.base import SizeModel
 
-_LEAST_EXPECTED, _LARGEST_COUNT, _EDGE = 5, 100_000, 25.0
+_LEAST_EXPECTED, _LARGEST_COUNT, _EDGE, _LEVEL = 5, 100_000, 25.0, 0.9
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class GoodnessOfFit:
-    """``table`` has observed and expected policies by count; ``pooled`` has the test's classes.
+    """What `goodness_of_fit` returns.
 
-    ``p_value`` is None if pooling leaves no degree of freedom.
+    Attributes:
+        parameters: Those of the greatest likelihood, to which the test and the criteria refer.
+        table: For counts, the ``observed`` and ``expected`` policies by count. For sizes, by
+            amount, the share of claims that reach it: ``observed``, and ``fitted`` under the
+            posterior, with the 90 % interval ``lower`` to ``upper``.
+        pooled: The classes of the chi-square test.
+        p_value: None if the classes leave no degree of freedom.
+        curve: For sizes, the fitted tail on a grid that runs past the largest claim.
     """
 
     parameters: dict[str, float]
@@ -39,12 +51,20 @@ class GoodnessOfFit:
     chi_square: float
     df: int
     p_value: float | None
+    curve: pd.DataFrame | None = None
 
     def plot(self, ax: Any = None) -> Any:
-        """A hanging rootogram: bars that miss the axis show where the model is off."""
-        from bayesprem.report.posterior_plots import plot_rootogram
+        """For counts a hanging rootogram. For sizes the fitted tail over the claims, on log axes.
 
-        return plot_rootogram(self.table, ax)
+        Args:
+            ax: Matplotlib axes to draw on.
+
+        Returns:
+            The axes.
+        """
+        from bayesprem.report.fit_plots import plot_fit
+
+        return plot_fit(self.table, self.curve, ax)
 
     def _lines(self) -> list[str]:
         test = "no test is possible" if self.p_value is None else f"p = {self.p_value:.3g}"
@@ -64,88 +84,145 @@ class GoodnessOfFit:
 
 
 def goodness_of_fit(
-    model: CountModel | Posterior, data: Experience | None = None, *, pool_from: int | None = None
+    model: Model | Posterior, data: Experience | None = None, *, pool_from: int | None = None
 ) -> GoodnessOfFit:
-    """Expected frequencies, the pooled chi-square, the log-likelihood, AIC and BIC.
+    """The fitted model beside the data, with a chi-square test, the log-likelihood, AIC and BIC.
 
-    Parameters with a prior are estimated by maximum likelihood, whatever the prior; numbers stay.
+    For the test and the criteria, parameters with a prior are estimated by maximum likelihood,
+    whatever the prior; numbers stay. The fitted tail of a size model is the posterior's.
 
     Args:
-        model: A count model, or a posterior of one, which brings its data.
-        data: Counts, or a frequency table.
+        model: A count model or a size model; or a posterior, which brings its data. Of a
+            compound the sizes are judged.
+        data: Counts or a frequency table; or single amounts, with any thresholds and censoring.
         pool_from: Pool this count and all above it. By default classes are pooled until each
             expects five policies.
+
+    Returns:
+        The figures, with ``table`` and ``plot()``.
+
+    >>> from bayesprem import severity
+    >>> fit = goodness_of_fit(severity.Exponential(), Experience(amounts=[1, 2, 9]))
+    >>> round(fit.parameters["rate"], 4)  # three claims over a total of 12
+    0.25
     """
+    points = None
     if isinstance(model, Posterior) and data is None:
-        model, data = model.model, model.data  # type: ignore[assignment]
+        model, data, points = model.model, model.data, model.points  # type: ignore[assignment]
+    if isinstance(model, Compound):
+        model, points = model.severity, points and points.part(SIZES)
+    if isinstance(model, SizeModel):
+        if pool_from is not None:
+            raise InputError("pool_from pools counts, and this model is of sizes. Leave it out.")
+        return _of_sizes(model, data, points)
     if not isinstance(model, CountModel) or model.takes_pairs:
         raise InputError(
-            "goodness_of_fit takes a model of one count and its data, or its posterior."
+            "goodness_of_fit takes a model of one count or of sizes with its data, or a posterior."
         )
+    return _of_counts(model, data, pool_from)
+
+
+def _of_sizes(model: SizeModel, data: Any, points: WeightedPoints | None) -> GoodnessOfFit:
+    if not isinstance(data, Experience) or data.amounts is None or not len(data.amounts):
+        raise InputError("The fit of a size model is judged on single amounts, and there are none.")
+    claims = Experience(amounts=data.amounts, threshold=data.threshold, censored=data.censored)
+    model, claims = model.prepare(claims)
+    points, (seen,) = points or model.exact_points(claims), model.observations(claims)
+    every = np.arange(len(seen.weights))
+    best, log_likelihood = _maximum(
+        model, points, lambda values: seen.log_likelihood(values, every)[0] @ seen.weights, [{}]
+    )
+
+    def fitted(amounts: np.ndarray) -> pd.DataFrame:
+        laws, threshold = model.law(points.values), claims.lowest_threshold
+        return tail_fit.fitted_tail(laws, points.weights, threshold, amounts, _LEVEL)
+
+    table = tail_fit.observed_tail(claims)
+    table = table.join(fitted(table.index.to_numpy()))
+    curve = fitted(np.geomspace(claims.lowest_threshold or table.index[0], 2 * table.index[-1], 80))
+    pooled = tail_fit.size_classes(model.law({k: np.array(x) for k, x in best.items()}), claims)
+    # These classes' expected numbers need not add up to the total, so none is lost to that.
+    figures = _statistics(model, log_likelihood, len(data.amounts), pooled, len(pooled))
+    return GoodnessOfFit(best, table, pooled, *figures, curve)
+
+
+def _of_counts(model: CountModel, data: Any, pool_from: int | None) -> GoodnessOfFit:
     if data is None or (isinstance(data, Experience) and not len(RowGroups.of(data, data.counts))):
         raise InputError("goodness_of_fit needs counts.")
     model, data = model.prepare(data)
     groups = RowGroups.of(data, data.counts).tabulated()
     whole("The largest count", int(groups.observed.max()), at_most=_LARGEST_COUNT)
-    best, log_likelihood = _maximum(model, groups)
-    estimated = sum(isinstance(prior, Prior) for prior in model.priors().values())
-    table = _frequencies(model, best, groups)
-    pooled = _pooled(table, pool_from)
-    observed, expected = pooled.to_numpy().T
-    chi_square = float(((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
-    df = max(len(pooled) - 1 - estimated, 0)
-    return GoodnessOfFit(
-        parameters=best,
-        table=table,
-        pooled=pooled,
-        log_likelihood=log_likelihood,
-        aic=2 * estimated - 2 * log_likelihood,
-        bic=estimated * math.log(groups.weights.sum()) - 2 * log_likelihood,
-        chi_square=chi_square,
-        df=df,
-        p_value=float(special.chdtrc(df, chi_square)) if df else None,
-    )
-
-
-def _maximum(model: CountModel, groups: RowGroups) -> tuple[dict[str, float], float]:
-    points, priors, domains = model.update(groups), model.priors(), model.domains()
-    start = {name: points.moments(name)[0] for name in priors}
-    free = [k for k, prior in priors.items() if isinstance(prior, Prior) and not prior.discrete]
     few = groups.condensed()
 
-    def natural(u: np.ndarray) -> dict[str, float]:
-        return {k: _moved(start[k], x, domains[k]) for k, x in zip(free, u, strict=True)}
+    def log_likelihood(values: Values) -> float:
+        is_allowed = model.allows({name: x[0] for name, x in values.items()})
+        return float(model.log_terms(values, few) @ few.weights) if is_allowed else -math.inf
 
-    def climb(fixed: dict[str, float]) -> tuple[dict[str, float], float, bool]:
+    # The smallest m that the data allow is the likeliest, unless the top class is open.
+    choices: list[dict[str, float]] = [{}]
+    for name, prior in model.priors().items():
+        if isinstance(prior, Prior) and prior.discrete:
+            lower, upper = support_of(prior)
+            first = max(int(lower), int(groups.observed.max()), 1)
+            last = int(min(upper, first + (24 if groups.is_open.any() else 0)))
+            choices = [{name: m} for m in range(first, last + 1)]
+    best, greatest = _maximum(model, model.update(groups), log_likelihood, choices)
+    table = _frequencies(model, best, groups)
+    pooled = _pooled(table, pool_from)
+    figures = _statistics(model, greatest, groups.weights.sum(), pooled, len(pooled) - 1)
+    return GoodnessOfFit(best, table, pooled, *figures)
+
+
+def _statistics(
+    model: Model, log_likelihood: float, observations: float, pooled: pd.DataFrame, freedom: int
+) -> tuple[float, float, float, float, int, float | None]:
+    """The log-likelihood, AIC, BIC, the chi-square, its degrees of freedom and its p-value."""
+    estimated = sum(isinstance(prior, Prior) for prior in model.priors().values())
+    aic, bic = (cost * estimated - 2 * log_likelihood for cost in (2, math.log(observations)))
+    observed, expected = pooled.to_numpy().T
+    chi_square = float(((observed - expected) ** 2 / np.maximum(expected, 1e-300)).sum())
+    df = max(freedom - estimated, 0)
+    p_value = float(special.chdtrc(df, chi_square)) if df else None
+    return log_likelihood, aic, bic, chi_square, df, p_value
+
+
+def _maximum(
+    model: Model,
+    posterior: WeightedPoints,
+    log_likelihood: Callable[[Values], float],
+    choices: list[dict[str, float]],
+) -> tuple[dict[str, float], float]:
+    """The likeliest parameters, searched from the posterior means for each discrete choice."""
+    from scipy import optimize
+
+    priors, domains = model.priors(), model.domains()
+    start = {name: posterior.moments(name)[0] for name in priors}
+    free = [k for k, prior in priors.items() if isinstance(prior, Prior) and not prior.discrete]
+
+    def natural(u: np.ndarray) -> dict[str, float]:
+        moves = zip(free, u, strict=True)
+        return {k: _moved(start[k], x, domains.get(k, Domain(0))) for k, x in moves}
+
+    def search(fixed: dict[str, float]) -> tuple[dict[str, float], float, bool]:
         def cost(u: np.ndarray) -> float:
             values = start | fixed | natural(u)
-            if not model.allows(values):
-                return 1e300
-            logs = model.log_terms({k: np.array([x]) for k, x in values.items()}, few)
-            return min(-float(logs @ few.weights), 1e300)
+            return min(1e300, -log_likelihood({k: np.array([x]) for k, x in values.items()}))
 
         u = np.zeros(len(free))
         for size in (0.1, 0.01) if free else ():  # a fresh simplex gets past a false stop
             options = {"initial_simplex": np.vstack([u, u + size * np.eye(len(u))]), "xatol": 1e-8}
             bounds = [(-_EDGE, _EDGE)] * len(u)
             u = optimize.minimize(cost, u, method="Nelder-Mead", bounds=bounds, options=options).x
-        return start | fixed | natural(u), -cost(u), bool((np.abs(u) > _EDGE / 2).any())
+        return start | fixed | natural(u), -float(cost(u)), bool((np.abs(u) > _EDGE / 2).any())
 
-    # The smallest m that the data allow is the likeliest, unless the top class is open.
-    choices: list[dict[str, float]] = [{}]
-    for name in [k for k, prior in priors.items() if isinstance(prior, Prior) and prior.discrete]:
-        lower, upper = support_of(priors[name])
-        first = max(int(lower), int(groups.observed.max()), 1)
-        last = int(min(upper, first + (24 if groups.is_open.any() else 0)))
-        choices = [{name: m} for m in range(first, last + 1)]
-    best, log_likelihood, at_edge = max(map(climb, choices), key=lambda found: round(found[1], 6))
+    best, greatest, at_edge = max(map(search, choices), key=lambda found: round(found[1], 6))
     if at_edge:
         warn(
             "The likelihood has no maximum inside the parameters' range, so these figures are "
             f"those of a limit, near {best}.",
             AccuracyWarning,
         )
-    return best, log_likelihood
+    return best, greatest
 
 
 def _moved(x: float, by: float, domain: Domain) -> float:

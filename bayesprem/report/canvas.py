@@ -3,8 +3,11 @@
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from bayesprem import formatting
+from bayesprem.errors import InputError
 
 
 def axes(ax: Any = None, height: float = 3.8) -> Any:
@@ -14,6 +17,27 @@ def axes(ax: Any = None, height: float = 3.8) -> Any:
     ax.spines[["top", "right"]].set_visible(False)
     ax.yaxis.set_major_formatter(formatting.tick)
     return ax
+
+
+def pair(given: Any) -> list[Any]:
+    """Two axes side by side: those given, or new ones."""
+    if given is None:
+        given = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")[1]
+    if np.size(given) != 2:
+        raise InputError("axes must be two Matplotlib axes, as from plt.subplots(1, 2).")
+    return [axes(ax) for ax in np.ravel(given)]
+
+
+def logarithmic_x(ax: Any) -> None:
+    """A log scale of amounts, with labels that are neither powers nor too few."""
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if high > 3 * low:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+    else:
+        ax.xaxis.set_major_locator(plt.MaxNLocator(5))
+    ax.xaxis.set_major_formatter(formatting.tick)
+    ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def legend_above(ax: Any, columns: int = 3) -> None:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from bayesprem import formatting
@@ -19,21 +18,6 @@ if TYPE_CHECKING:
     from bayesprem.inference.posterior import Posterior
 
 _MOST_PANELS = 12
-
-
-def plot_rootogram(table: pd.DataFrame, ax: Any) -> Any:
-    shown = table[(table["observed"] > 0).cummax() | (table["expected"] > 0.01).cummax()]
-    ax, k = axes(ax), shown.index.to_numpy()
-    observed, expected = np.sqrt(shown.to_numpy(dtype=float).T)
-    ax.use_sticky_edges = False
-    ax.bar(k, observed, bottom=expected - observed, color="C0", alpha=0.45, label="Observed")
-    ax.plot(k, expected, "o-" if len(k) < 40 else "-", color="C3", markersize=4, label="Expected")
-    ax.axhline(0, color="0.2", linewidth=0.8)
-    ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
-    ax.xaxis.set_major_formatter(lambda x, _: f"{x:,.0f}{'+' if x == k[-1] else ''}")
-    ax.set(xlabel="Claims", ylabel="Square root of the number of policies")
-    legend_above(ax)
-    return ax
 
 
 def _panels(posterior: Posterior) -> tuple[Any, dict[str, Any]]:

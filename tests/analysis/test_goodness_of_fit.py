@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesprem as bp
-from bayesprem import frequency
+from bayesprem import frequency, priors, severity
 
 GERMAN = bp.datasets.load("german_motor")
 
@@ -50,3 +50,38 @@ def test_a_maximum_at_the_edge_is_flagged():
         bp.goodness_of_fit(
             frequency.NegativeBinomial(), bp.Experience.from_table({0: 20, 1: 70, 2: 9})
         )
+
+
+def test_lognormal_sizes_against_scipy():
+    amounts = np.random.default_rng(1).lognormal(7, 0.8, 200)
+    fit = bp.goodness_of_fit(severity.Lognormal(), bp.Experience(amounts=amounts))
+    sigma, _, scale = stats.lognorm.fit(amounts, floc=0)
+    assert fit.parameters == pytest.approx({"mu": math.log(scale), "sigma": sigma}, rel=1e-4)
+    assert fit.aic == pytest.approx(4 - 2 * stats.lognorm(sigma, 0, scale).logpdf(amounts).sum())
+    assert fit.table["observed"].tolist() == pytest.approx(np.arange(200, 0, -1) / 200)
+
+
+def test_the_band_is_that_of_the_conjugate_posterior():
+    sizes = severity.Exponential(rate=priors.Gamma(shape=2, rate=100))
+    data = bp.Experience(amounts=[[150, 400], [], [110, 190]], threshold=100)
+    fit = bp.goodness_of_fit(bp.Compound(frequency.Poisson(), sizes).exact(data))
+    excess, rate = fit.table.index.to_numpy() - 100, stats.gamma(6, scale=1 / 550)
+    assert fit.table["fitted"].tolist() == pytest.approx((1 + excess / 550) ** -6.0)
+    for end, p in (("lower", 0.95), ("upper", 0.05)):
+        assert (-np.log(fit.table[end]) / excess).tolist() == pytest.approx(
+            [rate.ppf(p)] * 4, rel=0.01
+        )
+    ax = fit.plot()
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+
+
+def test_a_tail_that_is_too_light_is_rejected():
+    amounts = 100 * np.random.default_rng(1).pareto(1.5, 300)
+    assert bp.goodness_of_fit(severity.Exponential(), bp.Experience(amounts=amounts)).p_value < 1e-6
+
+
+def test_sizes_need_single_amounts():
+    with pytest.raises(bp.InputError, match="single amounts"):
+        bp.goodness_of_fit(severity.Exponential(), bp.Experience(counts=[2], totals=[5]))
+    with pytest.raises(bp.InputError, match="pool_from"):
+        bp.goodness_of_fit(severity.Exponential(), bp.Experience(amounts=[1, 2]), pool_from=2)

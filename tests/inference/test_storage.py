@@ -76,6 +76,25 @@ def test_files_of_each_format_and_stack_keep_their_premiums(name):
     assert posterior.seed == 7
 
 
+# What release 0.1 itself read from the files that it wrote.
+RELEASED = {
+    "exact_gamma": 769.1334370363796,
+    "exact_generalized_poisson": 0.5847951839314227,
+    "exact_lindley": 0.5802359121080911,
+    "exact_pareto": 6319.552440556161,
+    "exact_risk_classes": 4429742.553057671,
+    "exact_two_stream": 0.5904262552696394,
+    "sampled_compound": 38728.31401458991,
+    "sampled_metropolis": 0.5858177953924261,
+}
+
+
+@pytest.mark.filterwarnings("ignore::bayesprem.AccuracyWarning")  # they rest on seven claims
+@pytest.mark.parametrize(("name", "premium"), RELEASED.items())
+def test_the_files_of_the_first_release_keep_their_premiums(name, premium):
+    assert bp.load(KEPT / f"{name}.nc").bayes_premium() == pytest.approx(premium, rel=1e-5)
+
+
 def test_a_sampled_posterior_comes_back_whole(tmp_path):
     posterior = bp.load(KEPT / "format-1-pymc6.nc")
     posterior.save(tmp_path / "it.nc")
@@ -120,8 +139,8 @@ def test_a_changed_draw(copy):
 
 def test_a_newer_format(copy):
     with h5py.File(copy, "r+") as file:
-        file["bayesprem"].attrs["description"] = json.dumps({"format": 2})
-    with pytest.raises(bp.InputError, match=r"format 2.*Upgrade"):
+        file["bayesprem"].attrs["description"] = json.dumps({"format": 3})
+    with pytest.raises(bp.InputError, match=r"format 3.*Upgrade"):
         bp.load(copy)
 
 
