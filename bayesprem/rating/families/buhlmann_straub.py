@@ -1,7 +1,7 @@
 """Bühlmann–Straub credibility, with the usual unbiased estimators of its two variances."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,21 @@ from bayesprem.rating.families.base import CountFamily, Draws, Fit
 from bayesprem.rating.grouping import Grouping
 from bayesprem.rating.posteriors import CountPosterior, PoissonPosterior
 from bayesprem.wording import option
+
+_LEAST_SHAPE = 0.5
+
+
+@dataclass(frozen=True)
+class _Shifted(PoissonPosterior):
+    """A Gamma that is moved so that its mean is the ``premium``, and cut at 0."""
+
+    premium: np.ndarray
+
+    def claims(self) -> np.ndarray:
+        return self.premium
+
+    def quantile(self, p: np.ndarray) -> np.ndarray:
+        return np.maximum(super().quantile(p) + (self.premium - super().claims()), 0)
 
 
 class BuhlmannStraub(CountFamily):
@@ -65,13 +80,18 @@ class BuhlmannStraub(CountFamily):
         return _ratio(weight, weight + draws["within"])
 
     def posterior(self, draws: Draws, book: Book) -> CountPosterior:
-        """For its interval, a Gamma with the premium as its mean and the premium's own error."""
+        """For its interval, a Gamma with the premium as its mean and the premium's own error.
+
+        The error is an average over the portfolio, and can dwarf a small premium. A Gamma that
+        skewed lies almost wholly below its own mean, so a less skewed one is shifted into place.
+        """
         estimation.closed(book, "buhlmann-straub")
         z = self.credibility(draws, book)
         mean = z * _ratio(book.claims, book.exposure) + (1 - z) * draws["collective"]
         error = (1 - z) * draws["between"] + (1 - z) ** 2 * draws["collective_variance"]
-        parts = np.ones(1), mean, _ratio(error, mean**2)
-        return PoissonPosterior(GammaMixture(*(x[:, None, None] for x in parts)))
+        centre = np.maximum(mean, np.sqrt(_LEAST_SHAPE * error))
+        parts = np.ones(1), centre, _ratio(error, centre**2)
+        return _Shifted(GammaMixture(*(x[:, None, None] for x in parts)), mean[:, None])
 
     def classes(self, draws: Draws, years: int, exposure: float, top: int) -> Any:
         raise InputError(_NO_DISTRIBUTION.format("bonus-malus table", option("method", "ml")))

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesprem as bp
@@ -64,3 +65,21 @@ def test_what_needs_a_distribution_is_refused():
             call()
     with pytest.raises(bp.InputError, match="two periods"):
         bp.calibrate(bp.Experience(totals=np.arange(5)), method=METHOD)
+
+
+@pytest.mark.parametrize("shape", [0.05, 0.3])
+def test_intervals_hold_the_premium_and_the_truth_where_risks_differ_widely(shape):
+    frame = simulate(risks=10_000, years=4, shape=shape, mean=1)
+    data, true = experience(frame), frame.groupby("risk")["rate"].first()
+    tariff = bp.calibrate(data, method=METHOD)
+    for level in (0.5, 0.9):
+        rated = tariff.rate(data, level=level)
+        assert rated["premium"].between(rated["lower"], rated["upper"]).all()
+    assert (true > rated["upper"]).mean() < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 10_000)
+
+
+def test_every_wisconsin_premium_lies_within_its_interval(shared_data):
+    frame = pd.read_csv(shared_data / "lgpif_bc_2006_2010.csv").query("Year < 2010")
+    data = bp.read(frame, risk="PolicyNum", counts="Freq", period="Year")
+    rated = bp.calibrate(data, method=METHOD).rate(data)
+    assert len(rated.query("lower <= premium <= upper")) == 1211

@@ -113,3 +113,8 @@ def test_intervals_cover_the_true_rate():
 def test_known_answers(shared_data, name, columns, shape, rate):
     fitted = bp.calibrate(bp.read(shared_data / name, **columns)).parameters
     assert fitted == pytest.approx({"shape": shape, "rate": rate}, rel=1e-4)
+
+
+def test_the_negative_binomial_is_said_to_be_the_default():
+    with pytest.raises(bp.InputError, match="already the default"):
+        bp.calibrate(experience(simulate()), family=bp.frequency.NegativeBinomial)
