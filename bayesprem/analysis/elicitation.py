@@ -23,8 +23,16 @@ def elicit(
 ) -> Prior:
     """The Beta or STSP prior on θ under which policies have this mean and share of zeros.
 
-    Give a sample of one period for each policy, or the two figures. Where no prior matches both,
-    the `InputError` says what share of zeros is possible at that mean.
+    Where no prior matches both, the `InputError` says what share of zeros is possible.
+
+    Args:
+        data: A sample with one full period for each policy. Or else give the two figures.
+        mean: The mean number of claims of a policy.
+        zeros: The share of policies without a claim.
+        prior: ``priors.Beta`` or ``priors.STSP``: the class itself.
+
+    Returns:
+        The narrowest prior that matches both.
 
     >>> fitted = elicit(mean=11 / 63, zeros=48 / 55)
     >>> round(fitted.alpha, 6), round(fitted.beta, 6)
@@ -38,7 +46,7 @@ def elicit(
     # The one θ with that mean; spreading the prior about it can only add zeros.
     theta = 4 / (3 + mean + math.sqrt((3 + mean) ** 2 - 8))
     families = {Beta: _beta, STSP: _stsp}
-    if prior not in families:
+    if not isinstance(prior, type) or prior not in families:
         raise InputError(f"prior must be priors.Beta or priors.STSP, got {prior!r}.")
 
     def gap(spread: float) -> float:

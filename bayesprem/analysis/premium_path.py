@@ -12,11 +12,13 @@ import pandas as pd
 from bayesprem import frequency, severity
 from bayesprem.compound import Compound
 from bayesprem.data.experience import Experience
+from bayesprem.data.periods import period_order
 from bayesprem.errors import InputError, interval
 from bayesprem.inference.posterior import Posterior
 from bayesprem.loss.terms import Terms
 from bayesprem.model import Model
 from bayesprem.priors import Gamma, Mixture
+from bayesprem.progress import track
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +26,8 @@ class PremiumPath:
     """``table`` has a row for each model and period: the state once that period has been seen.
 
     ``premium`` is the net Bayes premium for a unit of exposure, and ``lower`` and ``upper`` bound
-    the risk's own expected loss. ``observed`` is that period's loss for each unit of exposure.
+    the risk's own expected loss. ``observed`` is that period's loss for each unit of exposure,
+    with censored amounts as recorded.
     A two-stream model adds the probability that the unforeseeable stream is active.
     """
 
@@ -33,7 +36,14 @@ class PremiumPath:
     _is_money: bool
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the paths, and return the Matplotlib axes."""
+        """Draw the paths.
+
+        Args:
+            ax: The Matplotlib axes to draw on; by default new ones.
+
+        Returns:
+            The axes.
+        """
         from bayesprem.report.premium_plots import plot_path
 
         return plot_path(self.table, self.level, self._is_money, ax)
@@ -50,11 +60,22 @@ def premium_path(
 ) -> PremiumPath:
     """The exact net premium after each period, with its interval, under one model or several.
 
-    Periods that are numbers or dates are sorted; others are taken in the order of the rows.
-
     A compound of the two `TwoStream` models, given alone, comes with the paper's two simpler
     ones: a single Gamma prior for the count, and a size rate that is fixed at mu (exponential
     claims) or has only the Gamma prior (Pareto claims).
+
+    Args:
+        models: A model, or several in a dict by name.
+        data: The history of one risk. Periods are put in the order of time; names that have no
+            plain order keep that of the rows.
+        level: The probability between ``lower`` and ``upper``.
+
+    Returns:
+        The path, with its ``table`` and ``plot()``.
+
+    >>> model = frequency.Poisson(rate=Gamma(shape=2, rate=1))
+    >>> premium_path(model, Experience(counts=[0, 4])).table["premium"].round(6).tolist()
+    [1.0, 2.0]
     """
     named = dict(models) if isinstance(models, Mapping) else _with_comparisons(models)
     if not named or not all(isinstance(model, Model) for model in named.values()):
@@ -65,8 +86,13 @@ def premium_path(
         resolved, data = model.prepare(data)
         if not len(data) or data.policies is not None:
             raise InputError("premium_path needs a history: one row for each period.")
+        if data.lowest_threshold != data.highest_threshold:
+            raise InputError(
+                "The claims have different thresholds, so the periods' premiums would be for "
+                f"different covers. Keep the larger claims: .above({data.highest_threshold!r})."
+            )
         periods, place = _in_order(data)
-        for i, period in enumerate(periods):
+        for i, period in enumerate(track(periods, f"Following {name}")):
             seen = data.select(place <= i)
             posterior = Posterior(resolved, seen, resolved.exact_points(seen))
             rows[name, period] = _state(posterior, ends, data.select(place == i))
@@ -76,14 +102,12 @@ def premium_path(
     return PremiumPath(pd.DataFrame(list(rows.values()), index), level, resolved.has_sizes)
 
 
-def _in_order(data: Experience) -> tuple[Any, np.ndarray]:
-    """The periods, and each row's place among them. Text like "Q3 2020" keeps the rows' order."""
-    labels = pd.Series(np.arange(1, len(data) + 1) if data.period is None else data.period)
-    is_text = any(isinstance(label, str) for label in labels.unique())
-    if isinstance(labels.dtype, pd.CategoricalDtype) and not labels.cat.ordered:
-        labels = labels.astype(object)
-    place, periods = pd.factorize(labels, sort=not is_text or labels.dtype != object)
-    return list(periods), place
+def _in_order(data: Experience) -> tuple[list[Any], np.ndarray]:
+    """The periods, and each row's place among them."""
+    labels = pd.Index(np.arange(1, len(data) + 1) if data.period is None else data.period)
+    place = None if data.period is None else period_order(data.period)
+    place = pd.factorize(labels)[0] if place is None else place
+    return list(labels[np.unique(place, return_index=True)[1]]), place
 
 
 def _state(posterior: Posterior, ends: tuple[float, float], last: Experience) -> dict[str, float]:

@@ -46,7 +46,7 @@ def test_a_heavy_tail_and_totals_of_1e14_do_not_overflow():
 
 
 def test_periods_in_words_keep_their_order():
-    quarters = ["Q3 2020", "Q4 2020", "Q1 2021", "Q2 2021"]
+    quarters = ["summer", "autumn", "winter", "spring"]
     model = frequency.Poisson(rate=priors.Gamma(shape=2, rate=1))
     table = bp.premium_path(model, bp.Experience(counts=[0, 5, 1, 3], period=quarters)).table
     assert table["premium"].tolist() == pytest.approx([2 / 2, 7 / 3, 8 / 4, 11 / 5])
@@ -55,3 +55,13 @@ def test_periods_in_words_keep_their_order():
 def test_a_table_has_no_path():
     with pytest.raises(bp.InputError, match="history"):
         bp.premium_path(frequency.Poisson(), bp.datasets.load("shunters"))
+
+
+@pytest.mark.parametrize(
+    "labels", [["Q1 2021", "Q3 2020", "Q4 2020"], ["2022/23", "2020/21", "2021/22"], [10, 8, 9]]
+)
+def test_periods_are_put_in_the_order_of_time(labels):
+    model = frequency.Poisson(rate=priors.Gamma(shape=2, rate=1))
+    table = bp.premium_path({"it": model}, bp.Experience(counts=[1, 0, 5], period=labels)).table
+    assert table.loc["it"].index.tolist() == [*labels[1:], labels[0]]
+    assert table["premium"].tolist() == pytest.approx([2 / 2, 7 / 3, 8 / 4])
