@@ -164,7 +164,7 @@ class Compound(Model):
             return Scenarios(counts, payments, sizes.weights, weights if apart else None)
 
         groups = RowGroups.of(data, data.totals if _totals_alone(data) else data.counts)
-        size_tail = self.severity.priced_tail(points.part(SIZES), Sizes.of(data), terms.limit)
+        size_tail = self.severity.priced_tail(points.part(SIZES), Sizes.of(data), terms)
         return Risk(points, lay_out, self.frequency.tail(groups), size_tail, terms)
 
     def observations(self, data: Experience) -> list[Observations]:

@@ -3,9 +3,11 @@
 from bayesprem.distributions.bivariate_truncated_generalized_poisson import (
     BivariateTruncatedGeneralizedPoisson,
 )
+from bayesprem.distributions.generalized_pareto import GeneralizedPareto
 from bayesprem.distributions.poisson_exponential import PoissonExponential
 from bayesprem.distributions.poisson_lindley import PoissonLindley
 from bayesprem.distributions.poisson_lindley_exponential import PoissonLindleyExponential
+from bayesprem.distributions.power_law import LogUniform, PowerLaw
 from bayesprem.distributions.stsp import STSP
 from bayesprem.distributions.truncated_generalized_poisson import TruncatedGeneralizedPoisson
 from bayesprem.distributions.two_stream_waiting_time import TwoStreamWaitingTime
@@ -13,9 +15,12 @@ from bayesprem.distributions.two_stream_waiting_time import TwoStreamWaitingTime
 __all__ = [
     "STSP",
     "BivariateTruncatedGeneralizedPoisson",
+    "GeneralizedPareto",
+    "LogUniform",
     "PoissonExponential",
     "PoissonLindley",
     "PoissonLindleyExponential",
+    "PowerLaw",
     "TruncatedGeneralizedPoisson",
     "TwoStreamWaitingTime",
 ]

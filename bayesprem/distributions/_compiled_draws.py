@@ -102,3 +102,28 @@ def two_stream_waiting_time(
     historical = rng.random() < alpha1 / total
     size = rng.standard_exponential() / mu if historical else sigma * rng.pareto(delta)
     return np.array([beta * rng.pareto(total), size])
+
+
+@numba.njit
+def power_law(rng: Generator, lower: float, upper: float, power: float) -> float:
+    if not 0 < lower < upper:
+        raise ValueError("Cannot draw: it needs 0 < lower < upper.")
+    rise = 1 - power if power != 1 else 1e-100
+    return lower * math.exp(
+        math.log1p(rng.random() * math.expm1(rise * math.log(upper / lower))) / rise
+    )
+
+
+@numba.njit
+def log_uniform(rng: Generator, lower: float, upper: float) -> float:
+    if not 0 < lower < upper:
+        raise ValueError("Cannot draw: it needs 0 < lower < upper.")
+    return lower * (upper / lower) ** rng.random()
+
+
+@numba.njit
+def generalized_pareto(rng: Generator, xi: float, scale: float, minimum: float) -> float:
+    if not scale > 0:
+        raise ValueError("Cannot draw: it needs scale > 0.")
+    bend = xi if xi != 0 else 1e-100
+    return minimum + scale * math.expm1(bend * rng.standard_exponential()) / bend

@@ -1,4 +1,4 @@
-"""Priors that are flat between two bounds: in the parameter, its logarithm or its inverse."""
+"""Priors between two bounds: flat in the parameter, in its logarithm or in a power of it."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayesprem.errors import number
 from bayesprem.priors.base import (
@@ -58,77 +59,64 @@ class Uniform(Between):
         return self.lower + np.asarray(p) * (self.upper - self.lower)
 
 
-class LogUniform(Between):
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PowerLaw(Between):
+    """Density ∝ x^−power between two bounds.
+
+    Args:
+        lower: The smallest value, above 0.
+        upper: The largest value.
+        power: From −10 to 10. At 0 the prior is flat in x, at 1 in log x, and at 2 in 1/x.
+
+    >>> round(float(PowerLaw(lower=1, upper=4, power=2).quantile(0.5)), 6)
+    1.6
+    """
+
+    power: float
+    pymc_names = ("PowerLaw", "lower", "upper", "power")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(power=number("PowerLaw's power", self.power, at_least=-10, at_most=10))
+
+    def _area(self, x: Any, moment: int = 0) -> Any:
+        """The integral of y^(moment − power) from 1 to x/lower."""
+        return special.boxcox(x / self.lower, 1 + moment - self.power)
+
+    @property
+    def mean(self) -> float:
+        return float(self.lower * self._area(self.upper, 1) / self._area(self.upper))
+
+    @property
+    def sd(self) -> float:
+        square = self.lower**2 * self._area(self.upper, 2) / self._area(self.upper)
+        return math.sqrt(max(square - self.mean**2, 0))
+
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
+        return -self.power * np.log(x / self.lower) - math.log(self.lower * self._area(self.upper))
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return self._area(np.clip(x, *self.support)) / self._area(self.upper)
+
+    def quantile(self, p: ArrayLike) -> Any:
+        ratio = special.inv_boxcox(np.asarray(p) * self._area(self.upper), 1 - self.power)
+        return np.minimum(self.lower * ratio, self.upper)
+
+    def peak(self) -> float | None:
+        return self.support[self.power < 0] if self.power else None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LogUniform(PowerLaw):
     """Flat in the logarithm: each doubling between the bounds is as likely as any other.
 
     Args:
         lower: The smallest value, above 0.
         upper: The largest value.
 
-    >>> float(LogUniform(lower=1, upper=100).cdf(10))
+    >>> round(float(LogUniform(lower=1, upper=100).cdf(10)), 6)
     0.5
     """
 
     pymc_names = ("LogUniform", "lower", "upper")
-
-    @property
-    def _width(self) -> float:
-        return math.log(self.upper / self.lower)
-
-    @property
-    def mean(self) -> float:
-        return (self.upper - self.lower) / self._width
-
-    @property
-    def sd(self) -> float:
-        return math.sqrt(max(self.mean * ((self.lower + self.upper) / 2 - self.mean), 0))
-
-    def log_pdf(self, x: np.ndarray) -> np.ndarray:
-        return -np.log(x * self._width)
-
-    def cdf(self, x: ArrayLike) -> Any:
-        return np.log(np.clip(x, *self.support) / self.lower) / self._width
-
-    def quantile(self, p: ArrayLike) -> Any:
-        return self.lower * np.exp(np.asarray(p) * self._width)
-
-    def peak(self) -> float:
-        return self.lower
-
-
-class InverseUniform(Between):
-    """Flat in 1/x. For a Pareto's shape, it gives heavy tails the same chance as light ones.
-
-    Args:
-        lower: The smallest value of the parameter itself, above 0.
-        upper: The largest value.
-
-    >>> float(InverseUniform(lower=1, upper=4).quantile(0.5))
-    1.6
-    """
-
-    pymc_names = ("InverseUniform", "lower", "upper")
-
-    @property
-    def _width(self) -> float:
-        return 1 / self.lower - 1 / self.upper
-
-    @property
-    def mean(self) -> float:
-        return math.log(self.upper / self.lower) / self._width
-
-    @property
-    def sd(self) -> float:
-        return math.sqrt(max(self.lower * self.upper - self.mean**2, 0))
-
-    def log_pdf(self, x: np.ndarray) -> np.ndarray:
-        return -2 * np.log(x) - math.log(self._width)
-
-    def cdf(self, x: ArrayLike) -> Any:
-        return (1 / self.lower - 1 / np.clip(x, *self.support)) / self._width
-
-    def quantile(self, p: ArrayLike) -> Any:
-        return 1 / (1 / self.lower - np.asarray(p) * self._width)
-
-    def peak(self) -> float:
-        return self.lower
+    power: ClassVar[float] = 1.0  # type: ignore[misc]

@@ -87,10 +87,11 @@ class ExponentialSizes(SizeModel):
         return GammaLaw(claims, values["rate"])
 
     def _statistics(self, sizes: Sizes) -> tuple[float, float, float]:
-        """The claims, their excess over the threshold (which the law forgets), and a constant."""
+        """The uncensored claims, the excess over thresholds (which the law forgets), a constant."""
         excess = np.maximum(sizes.excess, 1e-300)
         constant = special.xlogy(sizes.claims - 1, excess) - special.gammaln(sizes.claims)
-        return sizes.count, float(sizes.weights @ sizes.excess), float(sizes.weights @ constant)
+        weights = sizes.weights
+        return sizes.uncensored.count, float(weights @ sizes.excess), float(weights @ constant)
 
     def _likelihood(self, sizes: Sizes) -> Likelihood:
         claims, excess, constant = self._statistics(sizes)
@@ -112,7 +113,8 @@ class ExponentialSizes(SizeModel):
         sizes = Sizes.of(data)
         count, total, _ = self._statistics(sizes)
         claims, excess, weights = sizes.claims, sizes.excess, sizes.weights
-        if len(sizes) > 100 or not excess.all():  # the grand total says as much as its parts
+        # The grand total says as much as its parts.
+        if len(sizes) > 100 or not excess.all() or sizes.censored.any():
             claims, excess, weights = np.array([count]), np.array([total]), np.ones(1)
         inputs = {"excess_observed": excess, "excess_weights": weights, "claims": claims}
         step, prior = type(self)._graph, self.priors()["rate"]
@@ -143,4 +145,5 @@ class Exponential(ExponentialSizes):
     rate: Parameter = parameter(POSITIVE)
 
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
-        return {"rate": Gamma(shape=2, rate=sizes.mean - sizes.threshold or sizes.mean)}
+        claims, excess, _ = self._statistics(sizes)
+        return {"rate": Gamma(shape=2, rate=excess / max(claims, 1) or sizes.mean)}

@@ -16,7 +16,7 @@ from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, parameter
 from bayesprem.numerics.chebyshev import condense
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
-from bayesprem.priors import Parameter, order_at_zero, parts_of, support_of
+from bayesprem.priors import Parameter, decay_of, order_at_zero, support_of
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.exponential import tail_by_rate
 from bayesprem.severity.gamma_law import GammaLaw
@@ -93,11 +93,8 @@ class Gamma(SizeModel):
 
         def few(claims: float, esscher: bool) -> float:
             # A bounded count's exponential moment is exponential in the shape. Data outrun that.
-            decays = [
-                part.rate for _, part in parts_of(self.shape) if isinstance(part, priors.Gamma)
-            ]
-            room = math.inf if len(sizes) else min(decays, default=math.inf) / claims
-            return lowest / (1 + 1 / room) if esscher else -lowest * math.expm1(-room)
+            room = math.inf if len(sizes) else decay_of(self.shape) / claims
+            return lowest * (1 - 1 / (1 + room) if esscher else -math.expm1(-room))
 
         return SizeTail(order, order, order, lowest * bounded, heaviest, reason, few=few)
 

@@ -1,42 +1,14 @@
-"""The gamma law, and layer moments from partial ones, which the lognormal shares."""
+"""The gamma law: of a gamma claim, and of a total of gamma or exponential claims."""
 
 from __future__ import annotations
 
-import math
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayesprem.loss.laws import SizeLaw
-
-
-class PartialMoments(SizeLaw):
-    """A law whose density times x^k is a multiple of another of its kind."""
-
-    @abstractmethod
-    def _biased(self, order: int) -> tuple[np.ndarray, SizeLaw]:
-        """log E[X^order], and the law with density ∝ x^order times this one."""
-
-    def excess_moment(self, above: Any, limit: Any, order: int) -> np.ndarray:
-        bounded = np.isfinite(limit)
-        width = np.where(bounded, limit, 0.0)
-
-        def ends(law: SizeLaw) -> tuple[np.ndarray, np.ndarray]:
-            start = law.log_sf(above)
-            return start, np.where(bounded, law.log_sf(above + width) - start, -np.inf)
-
-        base, drop = ends(self)
-        moment = width**order * np.exp(drop) - (-above) ** order * np.expm1(drop)
-        for power in range(1, order + 1):
-            log_moment, law = self._biased(power)
-            start, drop = ends(law)
-            with np.errstate(divide="ignore", over="ignore"):  # an empty layer; a vast moment
-                within = np.exp(log_moment + start - base + np.log(-np.expm1(np.minimum(drop, 0))))
-            moment = moment + math.comb(order, power) * (-above) ** (order - power) * within
-        return np.clip(moment, 0, np.power(limit, order, dtype=float))
+from bayesprem.severity.laws import PartialMoments
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,18 @@ from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, REAL, parameter
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
-from bayesprem.priors import Gamma, Normal, Parameter, Prior, Uniform, parts_of, support_of
-from bayesprem.severity.base import SizeModel, piles_up
-from bayesprem.severity.gamma_law import PartialMoments
+from bayesprem.priors import (
+    HalfNormal,
+    Normal,
+    Parameter,
+    Prior,
+    Uniform,
+    decay_of,
+    parts_of,
+    support_of,
+)
+from bayesprem.severity.base import SizeModel
+from bayesprem.severity.laws import PartialMoments
 from bayesprem.severity.sizes import Sizes
 
 if TYPE_CHECKING:
@@ -80,17 +89,26 @@ class Lognormal(SizeModel):
 
         return Likelihood(log)
 
-    def _tail(self, points: WeightedPoints, sizes: Sizes) -> SizeTail:
-        sigmas, highest = support_of(self.sigma), support_of(self.mu)[1]
-        rates = [part.rate for _, part in parts_of(self.mu) if isinstance(part, Gamma)]
-        index = (
-            0.0 if math.isinf(sigmas[1]) else min(rates) if rates and not len(sizes) else math.inf
+    def _sigma_tail(self) -> float:
+        """The s of a half-normal tail on sigma: 0 if it is bounded, inf if its tail is longer."""
+        return max(
+            part.sigma if isinstance(part, HalfNormal) else math.inf if high == math.inf else 0.0
+            for _, part in parts_of(self.sigma)
+            for high in [support_of(part)[1]]
         )
+
+    def _tail(self, points: WeightedPoints, sizes: Sizes) -> SizeTail:
+        sigmas, highest, spread = support_of(self.sigma), support_of(self.mu)[1], self._sigma_tail()
+        # Claims pin mu down, unless sigma may be vast.
+        by_mu = math.inf if len(sizes) and not spread else decay_of(self.mu)
+        # A half-normal bears exp(c·sigma²/2) for c below 1/s², and two claims add that very c.
+        most = (1 + 1e-9 * (sizes.count > 1)) / spread**2 if spread else math.inf
+        index, mean_index, ratio_index = (min(k, by_mu) for k in (most**0.5, most, most / 3))
 
         def reason(needed: float) -> str:
             if math.isinf(needed):
                 return "lognormal claims have no exponential moment. Set a limit."
-            if index:
+            if needed >= by_mu:
                 return f"the prior {self.mu!r} on mu has too long a tail. Use a Normal, or a limit."
             far = max(3.0, 2 * points.moments("sigma")[0])
             return (
@@ -102,17 +120,20 @@ class Lognormal(SizeModel):
 
         bounded = math.isfinite(highest + sigmas[1])
         heaviest = LognormalLaw(np.array(highest), np.maximum(sigmas, 1e-9)) if bounded else None
-        return SizeTail(index, index, index, 0.0, heaviest, reason)
+        return SizeTail(index, mean_index, ratio_index, 0.0, heaviest, reason)
 
     def _rests_on_bound(self, points: WeightedPoints, sizes: Sizes, power: float) -> str | None:
         upper = support_of(self.sigma)[1]
+        if 0.8 < power * self._sigma_tail() <= 1 and sizes.count < 10:
+            return f"So few claims leave sigma with no bound but the tail of {self.sigma!r}"
         if not isinstance(self.sigma, Prior) or math.isinf(upper):
             return None
         # A moment weighs each sigma by exp((power·sigma)²/2), which can outrun the likelihood.
-        typical = points.moments("sigma")[0]
+        typical, sd = points.moments("sigma")
         fall = sizes.count * (math.log(upper / typical) + ((typical / upper) ** 2 - 1) / 2)
         bound = f"the upper bound {upper:g} of the lognormal's sigma"
-        if piles_up(points, "sigma", upper):
+        # That is, the density at the bound is at least about a quarter of a normal's peak.
+        if sd > 0 and points.cdf("sigma", upper - sd / 4) < 0.975:
             return f"The posterior piles up at {bound}"
         if power**2 * (upper**2 - typical**2) / 2 > fall:
             return f"So few claims do not rule out {bound}"

@@ -124,7 +124,7 @@ def test_heavy_tails_have_no_esscher_premium_without_a_limit(model):
 
 def test_a_posterior_at_the_bound_of_its_prior_warns():
     amounts = stats.lomax(0.8).ppf((np.arange(100) + 0.5) / 100)
-    with pytest.warns(bp.AccuracyWarning, match="lower bound 1.1 of the Pareto's shape"):
+    with pytest.warns(bp.AccuracyWarning, match="beyond the lower bound 1.1 of the Pareto's shape"):
         posterior = severity.Pareto().exact(bp.Experience(amounts=amounts))
     with pytest.warns(bp.AccuracyWarning, match="rests on that bound"):
         assert math.isfinite(posterior.bayes_premium())
@@ -170,6 +170,7 @@ def test_one_gamma_claim_can_bear_an_unbounded_shape():
         assert posterior.bayes_premium(principles.Exponential(0.87)) == math.inf
 
 
+@pytest.mark.filterwarnings("ignore:The amounts start abruptly")
 def test_a_tail_heavier_than_the_model_is_flagged():
     with pytest.warns(bp.DataWarning, match="heavier tail"):
         severity.Exponential().exact(bp.Experience(amounts=[*np.tile(AMOUNTS, 20), 500]))

@@ -1,0 +1,139 @@
+"""A power law between two bounds, and its case that is flat in the logarithm."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.distributions.continuous import BoundedContinuous
+from pytensor.tensor.random.op import RandomVariable
+from scipy import special
+
+from bayesprem.distributions import _compiled_draws
+from bayesprem.distributions._common import (
+    Size,
+    Tensor,
+    checked,
+    draw_shape,
+    filled,
+    log_complement,
+    real,
+    require,
+)
+
+
+def _conditions(lower: Any, upper: Any) -> dict[str, Any]:
+    return {"0 < lower < upper": (lower > 0) & (upper > lower)}
+
+
+def _log_area(lower: Tensor, upper: Tensor, power: Tensor) -> Tensor:
+    """Of (x/lower)^−power between the two, in units of ``lower``."""
+    width = pt.log(upper / lower)
+    rise = (1 - power) * width
+    flat = pt.abs(rise) < 1e-6
+    steep = pt.switch(flat, 1.0, rise)
+    return pt.log(width) + pt.switch(flat, rise / 2, pt.log(pt.expm1(steep) / steep))
+
+
+def _logp(value: Tensor, lower: Tensor, upper: Tensor, power: Tensor) -> Tensor:
+    inside = (value >= lower) & (value <= upper)
+    log_ratio = pt.log(pt.switch(inside, value, lower) / lower)
+    density = -power * log_ratio - pt.log(lower) - _log_area(lower, upper, power)
+    return checked(pt.switch(inside, density, -np.inf), _conditions(lower, upper))
+
+
+def _logcdf(value: Tensor, lower: Tensor, upper: Tensor, power: Tensor) -> Tensor:
+    reached = pt.switch((value > lower) & (value < upper), value, upper)
+    share = _log_area(lower, reached, power) - _log_area(lower, upper, power)
+    return checked(pt.switch(value > lower, share, -np.inf), _conditions(lower, upper))
+
+
+class PowerLawRV(RandomVariable):
+    name = "power_law"
+    signature = "(),(),()->()"
+    dtype = "floatX"
+    _print_name = ("PowerLaw", "\\operatorname{PowerLaw}")
+
+    @classmethod
+    def rng_fn(
+        cls, rng: np.random.Generator, lower: Any, upper: Any, power: Any, size: Size
+    ) -> Any:
+        require("PowerLaw", _conditions(lower, upper))
+        share = rng.random(draw_shape(size, lower, upper, power))
+        return lower * special.inv_boxcox(
+            share * special.boxcox(upper / lower, 1 - power), 1 - power
+        )
+
+
+class LogUniformRV(RandomVariable):
+    name = "log_uniform"
+    signature = "(),()->()"
+    dtype = "floatX"
+    _print_name = ("LogUniform", "\\operatorname{LogUniform}")
+
+    @classmethod
+    def rng_fn(cls, rng: np.random.Generator, lower: Any, upper: Any, size: Size) -> Any:
+        require("LogUniform", _conditions(lower, upper))
+        return lower * (upper / lower) ** rng.random(draw_shape(size, lower, upper))
+
+
+_compiled_draws.register(PowerLawRV, _compiled_draws.power_law)
+_compiled_draws.register(LogUniformRV, _compiled_draws.log_uniform)
+
+
+class PowerLaw(BoundedContinuous):
+    """Density ∝ x^−power between two bounds.
+
+    Args:
+        lower: The smallest value, above 0.
+        upper: The largest value.
+        power: Any real number. At 0 it is flat in x, at 1 in log x, and at 2 in 1/x.
+    """
+
+    rv_op = PowerLawRV()
+    bound_args_indices = (2, 3)  # after the generator and the size
+
+    @classmethod
+    def dist(cls, lower: Any, upper: Any, power: Any, **kwargs: Any) -> Tensor:
+        return super().dist([real(lower), real(upper), real(power)], **kwargs)
+
+    def support_point(
+        rv: Tensor, size: Tensor, lower: Tensor, upper: Tensor, power: Tensor
+    ) -> Tensor:
+        return filled(pt.sqrt(lower * upper) * pt.ones_like(power), size)
+
+    def logp(value: Tensor, lower: Tensor, upper: Tensor, power: Tensor) -> Tensor:
+        return _logp(real(value), lower, upper, power)
+
+    def logcdf(value: Tensor, lower: Tensor, upper: Tensor, power: Tensor) -> Tensor:
+        return _logcdf(real(value), lower, upper, power)
+
+    def logccdf(value: Tensor, lower: Tensor, upper: Tensor, power: Tensor) -> Tensor:
+        return log_complement(_logcdf(real(value), lower, upper, power))
+
+
+class LogUniform(BoundedContinuous):
+    """Density ∝ 1/x between two bounds.
+
+    Args:
+        lower: The smallest value, above 0.
+        upper: The largest value.
+    """
+
+    rv_op = LogUniformRV()
+    bound_args_indices = (2, 3)
+
+    @classmethod
+    def dist(cls, lower: Any, upper: Any, **kwargs: Any) -> Tensor:
+        return super().dist([real(lower), real(upper)], **kwargs)
+
+    def support_point(rv: Tensor, size: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+        return filled(pt.sqrt(lower * upper), size)
+
+    def logp(value: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+        return _logp(real(value), lower, upper, real(1))
+
+    def logcdf(value: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+        return _logcdf(real(value), lower, upper, real(1))
+
+    def logccdf(value: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
+        return log_complement(_logcdf(real(value), lower, upper, real(1)))

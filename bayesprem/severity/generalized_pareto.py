@@ -1,0 +1,90 @@
+"""The generalized Pareto of extreme-value theory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesprem.inference.quadrature import Likelihood
+from bayesprem.loss.laws import SizeTail
+from bayesprem.model import POSITIVE, REAL, parameter
+from bayesprem.numerics.weighted_points import Values, WeightedPoints
+from bayesprem.priors import Lognormal, Parameter, Prior, Uniform, decay_of, support_of
+from bayesprem.severity.pareto_law import GeneralizedParetoLaw
+from bayesprem.severity.power_tail import LargeLosses
+from bayesprem.severity.sizes import Sizes
+
+if TYPE_CHECKING:
+    from bayesprem.inference.sampling.graph import Graph
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GeneralizedPareto(LargeLosses):
+    """Large losses with P(X > x) = (1 + xi·(x − minimum)/scale)^(−1/xi), fitted to single amounts.
+
+    Args:
+        xi: The heaviness of the tail: 1/xi is a Pareto's index, 0 is the exponential, and below 0
+            claims have a largest value. By default Uniform(−0.5, 0.91), which runs to 2 instead
+            if the claims clearly point beyond. Under any prior that reaches beyond 1, the
+            unlimited mean is infinite.
+        scale: Of the excess over the minimum. By default Lognormal(log of the median excess, 2).
+        minimum: The smallest possible claim, a number. By default the data's lowest threshold.
+
+    >>> known = GeneralizedPareto(xi=0.5, scale=10, minimum=100).exact()
+    >>> round(known.bayes_premium(), 6)
+    120.0
+    """
+
+    xi: Parameter = parameter(REAL, Uniform(lower=-0.5, upper=0.91))
+    scale: Parameter = parameter(POSITIVE)
+    _heavier, _doubt = Uniform(lower=-0.5, upper=2), 0.9
+    _outermost, _inverse = "xi", True
+
+    def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
+        typical = sizes.quantile(0.5) - (self.minimum or 0) or sizes.mean_excess
+        return {"scale": Lognormal(mu=math.log(typical), sigma=2)}
+
+    def _law(self, values: Values) -> GeneralizedParetoLaw:
+        return GeneralizedParetoLaw(values["xi"], values["scale"], np.asarray(self.minimum, float))
+
+    def likelihood(self, sizes: Sizes) -> Likelihood:
+        largest = sizes.totals.max(initial=0) - (self.minimum or 0)
+
+        def walls(name: str, others: Values) -> np.ndarray:
+            """Where the law would end at the largest claim."""
+            wall = -others["xi"] * largest if name == "scale" else -others["scale"] / largest
+            return wall[..., None]
+
+        whole = super().likelihood(sizes)
+        return replace(whole, walls=walls) if largest > 0 else whole
+
+    def _tail(self, points: WeightedPoints, sizes: Sizes) -> SizeTail:
+        tail, xi = super()._tail(points, sizes), self._bound
+        if xi < 0:  # a claim is at most minimum + scale/|xi|
+            return replace(tail, reach=-xi * decay_of(self.scale))
+        if xi == 0:
+            return replace(tail, reach=1 / support_of(self.scale)[1])
+        if xi == 1 and isinstance(self.xi, Prior) and not self._is_drawn:
+            # The mean is scale/(1 − xi). A prior like (1 − xi)^(b − 1), such as a Beta, bears
+            # its powers below b.
+            near, nearer = self.xi.log_pdf(1 - np.array([2.0**-30, 2.0**-40]))
+            if (b := round(1 + (near - nearer) / math.log(2**10), 6)) > 1:
+                return replace(tail, index=1 + 1e-9, mean_index=b)
+        return tail
+
+    @classmethod
+    def _graph(cls, graph: Graph) -> None:
+        import pymc as pm
+
+        from bayesprem import distributions
+
+        make = distributions.GeneralizedPareto.dist
+
+        def log_sf(x: Any, *parameters: Any) -> Any:
+            return pm.logccdf(make(*parameters), x)
+
+        xi, scale = graph.parameter("xi"), graph.parameter("scale")
+        graph.observe_above("amounts", make, log_sf, xi, scale, "minimum")

@@ -1,0 +1,129 @@
+"""Signs that a size model's price is not to be trusted. Each warning is one sentence.
+
+benchmarks/defaults.py measures how often each fires on good data.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
+from bayesprem.priors.uniform import Between
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from bayesprem.loss.laws import SizeLaw
+    from bayesprem.numerics.weighted_points import WeightedPoints
+    from bayesprem.priors import Parameter
+    from bayesprem.severity.sizes import Sizes
+
+_DEFAULT_SETS = "A default prior, and not the data, sets"
+
+
+def pile_at_largest(sizes: Sizes) -> None:
+    """Several claims at exactly the largest amount, where rounding does not make such ties."""
+    if not sizes.single:
+        return
+    amounts, place = np.unique(sizes.totals, return_inverse=True)
+    ties = np.bincount(place, sizes.weights * ~sizes.censored)
+    usual = ties[-6:-1].clip(1).mean() if len(ties) > 1 else 1
+    if ties[-1] >= 3 * usual:
+        warn(
+            f"{ties[-1]:,.0f} of the {sizes.count:,.0f} amounts pile up at the largest, "
+            f"{amounts[-1]:,.10g}: if that is a policy limit, high layers are underpriced until "
+            "you mark them with read(limits=...), --limits or Experience(censored=...).",
+            DataWarning,
+        )
+
+
+def abrupt_start(sizes: Sizes, law: SizeLaw, weights: np.ndarray) -> None:
+    """Claims crowd at the smallest amount, and the model expects many below it."""
+    smallest = sizes.totals.min()
+    if not sizes.single or sizes.count < 15 or smallest < 1.1 * sizes.threshold:
+        return
+    below = sizes[sizes.thresholds < smallest]
+    if not len(below):
+        return
+    # Taking the highest of their thresholds for all errs towards silence.
+    with np.errstate(invalid="ignore"):  # a law that ends below both
+        each = np.nan_to_num(law.log_sf(smallest) - law.log_sf(below.thresholds.max()))
+    if weights @ np.exp(below.count * each) > 0.005:
+        return
+    first, third = sizes.quantile([0.25, 0.75])
+    if np.log(first / smallest) < 0.6 * np.log(third / first):
+        warn(
+            f"The amounts start abruptly at {smallest:,.10g}, well above {sizes.threshold:,.10g}: "
+            "if smaller claims went unrecorded, every price is wrong until you give that "
+            "threshold with read(threshold=...), --threshold or Experience(threshold=...).",
+            DataWarning,
+        )
+
+
+def heavier_tail(sizes: Sizes, law: SizeLaw, weights: np.ndarray, name: str) -> None:
+    """A claim that the fitted model all but rules out."""
+    largest = float((sizes.totals / sizes.claims).max())  # some claim is at least a row's average
+    with np.errstate(invalid="ignore"):
+        each = np.exp(law.log_sf(largest) - law.log_sf(sizes.thresholds.max()))
+    if (chance := sizes.count * weights @ np.nan_to_num(each)) < 1e-4:
+        warn(
+            f"The claims vary far more than the fitted {name} allows: it gives "
+            f"one of {largest:,.6g} or more a chance of {chance:.1g} here. "
+            "Its prices for high layers are too low. Try a heavier tail, such as Pareto.",
+            DataWarning,
+        )
+
+
+def pressed_bound(
+    owner: str,
+    name: str,
+    prior: Parameter,
+    points: WeightedPoints,
+    refit: Callable[[Parameter], WeightedPoints],
+) -> None:
+    """A bound of a default prior, beyond which the posterior would lie if it were let."""
+    if not isinstance(prior, Between):
+        return
+    for side, bound in zip(("lower", "upper"), prior.support, strict=True):
+        gap = np.abs(prior.cdf(points.values[name]) - (side == "upper"))
+        # Only a posterior that falls away from the bound about as an exponential is worth a refit.
+        if points.weights @ gap**2 < 1.7 * (points.weights @ gap) ** 2:
+            continue
+        moved = bound * 4 if (side == "upper") == (bound > 0) else bound / 4
+        try:
+            below = refit(replace(prior, **{side: moved})).cdf(name, bound)
+        except InputError:  # no room beyond the bound, or too many parameters for a quadrature
+            continue
+        if (below if side == "lower" else 1 - below) > 0.95:
+            warn(
+                f"{_DEFAULT_SETS} these premiums: the claims point beyond the {side} bound "
+                f"{bound:.6g} of the {owner}'s {name}, so state a wider prior or try another "
+                "model.",
+                AccuracyWarning,
+            )
+
+
+def swing(x: np.ndarray, positive: bool, weights: np.ndarray, premiums: np.ndarray) -> float:
+    """By what factor a premium moves if the prior of x is multiplied or divided by x.
+
+    That turns a prior flat in log x into one flat in x or in 1/x. For a parameter that may be
+    negative, e^(2x) takes the place of x.
+    """
+    tilt, premium = x if positive else np.exp(2 * x), weights @ premiums
+    if not 0 < premium < np.inf:
+        return 1.0
+    others = np.array([w @ premiums / w.sum() for w in (weights * tilt, weights / tilt)])
+    return float(max(others.max() / premium, premium / max(others.min(), 1e-300 * premium)))
+
+
+def sensitive_premium(owner: str, name: str, factor: float, claims: float) -> None:
+    # Among many claims a large swing is common, and means a remote layer, as its interval shows.
+    if factor > max(1.5, claims / 6):
+        warn(
+            f"{_DEFAULT_SETS} this premium: an equally plausible prior for the {owner}'s {name} "
+            f"moves it by a factor of {factor:.2g}, so state your own or give more claims.",
+            AccuracyWarning,
+        )
