@@ -106,7 +106,7 @@ class Posterior:
         Its prices ignore parameter uncertainty, as those of tools that take parameters as known.
         """
         means = {name: self.points.moments(name)[0] for name in self.model.priors()}
-        return self.model.fixed_at(means).exact(Experience(threshold=self.data.threshold))
+        return self.model.fixed_at(means).exact(Experience(threshold=self.data.lowest_threshold))
 
     def component_weights(self) -> pd.DataFrame:
         """The prior and posterior probability of each component of each mixture prior.
