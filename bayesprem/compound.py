@@ -12,6 +12,7 @@ import numpy as np
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
 from bayesprem.frequency.base import CountModel
+from bayesprem.frequency.trend import trended_exposure
 from bayesprem.inference.independent import Independent
 from bayesprem.inference.observations import Observations, by_refitting, columns
 from bayesprem.inference.quadrature import update
@@ -117,7 +118,7 @@ class Compound(Model):
                 f"cannot be fitted to totals alone: give {needed}. Totals alone suffice for "
                 "Poisson or PoissonLindley counts with Exponential sizes."
             )
-        if data.threshold or data.amounts is not None:
+        if data.highest_threshold or data.amounts is not None:
             raise InputError(
                 "Totals with a threshold or with amounts need each period's count too."
             )
@@ -127,11 +128,13 @@ class Compound(Model):
         return self.frequency.totals_log_density(counts, values[f"{SIZES}rate"], groups)
 
     def _update_by_totals(self, groups: RowGroups) -> WeightedPoints:
-        return update(self.priors(), groups.likelihood(self._log_totals))
+        # A trend goes innermost, where a prediction can integrate it out.
+        priors = sorted(self.priors().items(), key=lambda item: item[0] == f"{COUNTS}trend")
+        return update(dict(priors), groups.likelihood(self._log_totals))
 
     def exact_points(self, data: Experience) -> WeightedPoints:
         if _totals_alone(data):
-            return self._update_by_totals(RowGroups.of(data, data.totals))
+            return self._update_by_totals(self.frequency.rows(data, data.totals))
         return Independent(
             {prefix: part.exact_points(data) for prefix, part in self.parts().items()}
         )
@@ -144,7 +147,7 @@ class Compound(Model):
             return plan
         step = _totals_step(type(self.frequency))
         plan = Plan.of(
-            sampler, step, self.priors(), **RowGroups.of(data, data.totals).inputs("totals")
+            sampler, step, self.priors(), **self.frequency.rows(data, data.totals).inputs("totals")
         )
         # The totals fix little but the product of the count and the size.
         plan.dense, plan.target_accept = True, 0.9
@@ -159,23 +162,29 @@ class Compound(Model):
             apart, sizes = isinstance(nodes, Independent), nodes.part(SIZES)
             counts, weights = self.frequency.next_period(nodes.part(COUNTS), terms.exposure, mixed)
             payments = Payment(
-                self.severity.law(sizes.values), data.threshold, terms.deductible, terms.limit
+                self.severity.law(sizes.values),
+                data.lowest_threshold,
+                terms.deductible,
+                terms.limit,
             )
             return Scenarios(counts, payments, sizes.weights, weights if apart else None)
 
-        groups = RowGroups.of(data, data.totals if _totals_alone(data) else data.counts)
+        groups = self.frequency.rows(data, data.totals if _totals_alone(data) else data.counts)
         size_tail = self.severity.priced_tail(points.part(SIZES), Sizes.of(data), terms)
-        return Risk(points, lay_out, self.frequency.tail(groups), size_tail, terms)
+        return Risk(
+            points.without(f"{COUNTS}trend"), lay_out, self.frequency.tail(groups), size_tail, terms
+        )
 
     def observations(self, data: Experience) -> list[Observations]:
         if not _totals_alone(data):
             parts = self.parts().items()
             return [found.under(k) for k, part in parts for found in part.observations(data)]
-        groups = RowGroups.of(data, data.totals)
+        groups = self.frequency.rows(data, data.totals)
 
         def draw(values: Values, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
             values = columns(values)
-            counts = self.frequency.law(strip(values, COUNTS), groups.exposure[rows]).draw(rng)
+            own = strip(values, COUNTS)
+            counts = self.frequency.law(own, self.frequency.exposures(own, groups[rows])).draw(rng)
             return rng.gamma(counts) / values[f"{SIZES}rate"]
 
         def log_likelihood(values: Values, rows: np.ndarray) -> np.ndarray:
@@ -201,4 +210,5 @@ def _totals_step(frequency: type[CountModel]) -> Step:
 
 def _add_totals(frequency: type[CountModel], graph: Graph) -> None:
     make, *parameters = frequency.totals_distribution(graph.within(COUNTS))
-    graph.observe("totals", make, graph.parameter(f"{SIZES}rate"), "exposure", *parameters)
+    exposure = trended_exposure(graph, graph.within(COUNTS))
+    graph.observe("totals", make, graph.parameter(f"{SIZES}rate"), exposure, *parameters)

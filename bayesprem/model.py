@@ -239,9 +239,7 @@ class Model(ABC):
 
     # Hooks that price.
 
-    def check_terms(  # noqa: B027
-        self, data: Experience, exposure: float, deductible: float, limit: float
-    ) -> None:
+    def check_terms(self, data: Experience, terms: Terms) -> None:  # noqa: B027
         """Refuse terms of cover that the model cannot price. It needs no posterior."""
 
     @abstractmethod

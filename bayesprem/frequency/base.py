@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from bayesprem.data.experience import Experience
-from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
+from bayesprem.errors import AccuracyWarning, InputError, warn
+from bayesprem.frequency import review
 from bayesprem.inference.observations import Observations, by_refitting, columns
-from bayesprem.inference.quadrature import Likelihood, update
+from bayesprem.inference.quadrature import update
 from bayesprem.inference.row_groups import RowGroups
 from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail
@@ -22,7 +23,7 @@ from bayesprem.loss.risk import Risk, Scenarios
 from bayesprem.loss.terms import Terms
 from bayesprem.model import Model
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
-from bayesprem.priors import Parameter
+from bayesprem.priors import Parameter, Prior
 
 if TYPE_CHECKING:
     from bayesprem.inference.sampling.graph import Graph
@@ -34,35 +35,35 @@ class CountModel(Model):
 
     has_sizes = False
     _has_exposure: ClassVar[bool] = True
+    _has_heterogeneity: ClassVar[bool] = False  # whether each row draws a rate of its own
     takes_pairs: ClassVar[bool] = False
 
+    # What a new model gives. Only the first two are required.
+
     @abstractmethod
-    def _law(self, values: Values, exposure: Any) -> CountLaw: ...
+    def _law(self, values: Values, exposure: Any) -> CountLaw:
+        """The count's distribution in NumPy, for the exact path and for every prediction."""
 
     @classmethod
     @abstractmethod
-    def _graph(cls, graph: Graph) -> None: ...
+    def _graph(cls, graph: Graph) -> None:
+        """The same in PyMC, for `build` and `fit`."""
 
     def _tail(self, groups: RowGroups) -> CountTail:
+        """Which moments of the count exist under the posterior; by default all."""
         return CountTail()
 
-    def law(self, values: Values, exposure: Any) -> CountLaw:
-        """The law of the count at each set of parameter values."""
-        return self._law(values, exposure)
+    def _defaults(self, groups: RowGroups) -> dict[str, Parameter]:
+        """The default priors that depend on the data."""
+        return {}
 
-    def tail(self, groups: RowGroups) -> CountTail:
-        """Which moments of the count exist under the posterior."""
-        return self._tail(groups)
-
-    def one_period(self, loss: float, like: Experience) -> Experience:
-        return Experience(counts=[loss])
+    def _pivotal(self, groups: RowGroups) -> tuple[int, ...]:
+        """See `Observations.pivotal`."""
+        return ()
 
     def allows(self, values: Mapping[str, float]) -> bool:
         """Whether values, each within its own range, may go together."""
         return True
-
-    def _defaults(self, groups: RowGroups) -> dict[str, Parameter]:
-        return {}
 
     def totals_log_density(self, values: Values, rate: np.ndarray, groups: RowGroups) -> np.ndarray:
         """Of each period's total with exponential sizes. Only some models have one."""
@@ -72,6 +73,27 @@ class CountModel(Model):
     def totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
         """Its PyMC counterpart: a function of (size rate, exposure, parameters), and those."""
         raise NotImplementedError
+
+    # What follows from those.
+
+    def law(self, values: Values, exposure: Any) -> CountLaw:
+        """The law of next period's count at each set of parameter values."""
+        return self._law(values, exposure)
+
+    def tail(self, groups: RowGroups) -> CountTail:
+        """`_tail`, for a compound."""
+        return self._tail(groups)
+
+    def rows(self, data: Experience, observed: np.ndarray | None) -> RowGroups:
+        """The data's counts or totals, with equal rows grouped."""
+        return RowGroups.of(data, observed)
+
+    def exposures(self, values: Values, groups: RowGroups) -> Any:
+        """The exposure next period that would bring as many claims as each row's did."""
+        return groups.exposure if self._has_exposure else 1.0
+
+    def one_period(self, loss: float, like: Experience) -> Experience:
+        return Experience(counts=[loss])
 
     def _resolve(self, data: Experience) -> Self:
         for name in ("totals", "amounts"):
@@ -83,7 +105,9 @@ class CountModel(Model):
         return self.resolve_counts(data, data.counts)
 
     def resolve_counts(self, data: Experience, observed: np.ndarray | None) -> Self:
+        """`_resolve`, for counts that a compound may have had to estimate from totals."""
         name = type(self).__name__
+        data.common_threshold()
         if observed is None and len(data):
             raise InputError(f"The data have {len(data):,} rows but no counts, which {name} needs.")
         if data.second_counts is not None and not self.takes_pairs:
@@ -96,8 +120,8 @@ class CountModel(Model):
                 f"{name} has no exposure: every row must be one full period. Leave the exposure "
                 "out, or use Poisson, NegativeBinomial or PoissonLindley."
             )
-        groups = RowGroups.of(data, observed)
-        missing = {k: v for k, v in self._defaults(groups).items() if getattr(self, k) is None}
+        groups, priors = self.rows(data, observed), self.priors()
+        missing = {k: v for k, v in self._defaults(groups).items() if priors.get(k, v) is None}
         if missing and not len(groups):
             warn(
                 f"With no counts, {name}'s default prior on {' and '.join(missing)} decides the "
@@ -107,8 +131,10 @@ class CountModel(Model):
         return replace(self, **missing)
 
     def log_terms(self, values: Values, groups: RowGroups) -> np.ndarray:
+        """Each group's log-probability, along the last axis of the values."""
+
         def law(rows: RowGroups) -> CountLaw:
-            return self._law(values, rows.exposure if self._has_exposure else 1.0)
+            return self._law(values, self.exposures(values, rows))
 
         logs = law(groups).log_pmf(groups.observed)
         if groups.is_open.any():
@@ -116,18 +142,18 @@ class CountModel(Model):
             logs[..., groups.is_open] = special.xlogy(1, law(top).sf(top.observed - 1))
         return logs
 
-    def _likelihood(self, groups: RowGroups) -> Likelihood:
-        return groups.likelihood(self.log_terms)
-
     def update(self, groups: RowGroups) -> WeightedPoints:
-        return update(self.priors(), self._likelihood(groups))
+        """The exact posterior: by quadrature, unless the model knows a closed form."""
+        return update(self.priors(), groups.likelihood(self.log_terms))
 
     def exact_points(self, data: Experience) -> WeightedPoints:
-        return self.update(RowGroups.of(data, data.counts))
+        return self.update(self.rows(data, data.counts))
 
     def plan(self, data: Experience, sampler: str) -> Plan:
-        inputs = RowGroups.of(data, data.counts).inputs("counts")
-        return Plan.of(sampler, type(self)._graph, self.priors(), **inputs)
+        inputs = self.rows(data, data.counts).inputs("counts")
+        plan = Plan.of(sampler, type(self)._graph, self.priors(), **inputs)
+        plan.dense = "lag" in plan.inputs  # next period's rate moves with the trend
+        return plan
 
     def next_period(
         self, points: WeightedPoints, exposure: float, mixed: bool
@@ -152,19 +178,22 @@ class CountModel(Model):
             law, weights = self.next_period(nodes, terms.exposure, mixed)
             return Scenarios(law, None, weights)
 
-        return Risk(points, lay_out, self._tail(RowGroups.of(data, data.counts)), None, terms)
+        tail = self._tail(self.rows(data, data.counts))
+        return Risk(points.without("trend"), lay_out, tail, None, terms)
 
     def _pivotal(self, groups: RowGroups) -> tuple[int, ...]:
         return ()
 
     def observations(self, data: Experience) -> list[Observations]:
-        groups = RowGroups.of(data, data.counts)
+        groups = self.rows(data, data.counts)
         if not len(groups):
             return []
         top = groups.observed[groups.is_open].min(initial=np.iinfo(np.int64).max)
 
         def draw(values: Values, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-            return np.minimum(self._law(columns(values), groups.exposure[rows]).draw(rng), top)
+            values = columns(values)
+            exposure = self.exposures(values, groups[rows]) * np.ones(len(rows))
+            return np.minimum(self._law(values, exposure).draw(rng), top)
 
         return [
             Observations(
@@ -175,33 +204,33 @@ class CountModel(Model):
                 draw,
                 by_refitting(groups, self.update),
                 self._pivotal(groups),
-                kinds=np.column_stack([groups.observed, groups.exposure, groups.is_open]),
+                kinds=np.column_stack(
+                    [groups.observed, groups.exposure, groups.is_open, groups.lag]
+                ),
             )
         ]
 
     def review(self, points: WeightedPoints, data: Experience) -> None:
-        groups = RowGroups.of(data, data.counts)
-        if groups.weights.sum() < 3 or not groups.total:
+        groups = self.rows(data, data.counts)
+        if not len(groups):
             return
-        typical = self.fixed_at({name: points.moments(name)[0] for name in points.names})
-        assert isinstance(typical, CountModel)
-        law = typical._law({k: np.array(v) for k, v in typical.priors().items()}, groups.exposure)
-        # Measured about the data's own mean, so that a prior far from them is not blamed here.
-        expected = groups.exposure * groups.total / groups.volume
-        spread = law.variance() / np.maximum(law.mean(), 1e-300)
-        variance = expected * spread
-        allowed = groups.weights @ (variance * (1 - groups.exposure / groups.volume))
-        ratio = groups.weights @ (groups.observed - expected) ** 2 / max(allowed, 1e-300)
-        # A chi-square whose degrees of freedom allow for the long tail of small counts.
-        noise = 2 * variance**2 + variance * (1 + 6 * spread * np.maximum(spread - 1, 0))
-        half_df = allowed**2 / max(groups.weights @ noise, 1e-300)
-        if ratio > 1.5 and special.gammaincc(half_df, half_df * ratio) < 1e-3:
-            warn(
-                f"The counts vary {ratio:,.1f} times as much as the fitted {type(self).__name__} "
-                "allows, so its intervals and tail prices are too narrow. Try NegativeBinomial; "
-                "for many risks, bp.calibrate.",
-                DataWarning,
-            )
+        fitted = self.fixed_at({name: points.moments(name)[0] for name in points.names})
+        assert isinstance(fitted, CountModel)
+        values = {name: np.array(x) for name, x in fitted.priors().items()}
+        groups = replace(groups, exposure=self.exposures(values, groups) * np.ones(len(groups)))
+        law, priors = fitted._law(values, groups.exposure), self.priors()
+        defaults = {f.name: f.default for f in fields(self)} | self._defaults(
+            self.rows(data, data.counts)
+        )
+        first = next(iter(priors))  # the parameter that sets the level of the counts
+        if isinstance(priors[first], Prior) and priors[first] == defaults.get(first):
+            review.default_level(self.title(), first, groups, law)
+        if "trend" in priors:
+            if priors["trend"] == defaults.get("trend"):
+                review.default_trend(points.moments("trend")[1], defaults["trend"])
+        elif review.trend(self.title(), data):
+            return  # a trend also looks like overdispersion
+        review.overdispersion(self.title(), groups, law)
 
 
 def poisson_draws(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:

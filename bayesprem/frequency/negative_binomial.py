@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesprem.frequency.base import CountModel, poisson_draws
+from bayesprem.frequency.base import poisson_draws
+from bayesprem.frequency.trend import Trending, trended_exposure
 from bayesprem.inference.quadrature import update
 from bayesprem.inference.row_groups import RowGroups
 from bayesprem.loss.laws import CountLaw, CountTail
@@ -66,12 +67,15 @@ class NegativeBinomialLaw(CountLaw):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class NegativeBinomial(CountModel):
+class NegativeBinomial(Trending):
     """Counts with expectation μ = mean × exposure and variance μ + μ²/shape.
 
     Args:
         mean: Claims a unit of exposure. By default exponential about the observed frequency.
         shape: By default Gamma(1.5, 0.1/n), where n is the average count of a row, or 1 if less.
+        trend: The change in the log of the mean from one period to the next, so 0.04 is about 4 %
+            a period: a prior, a number, or True for the default prior. ``mean`` is then next
+            period's. Without it there is no such parameter.
 
     >>> law = NegativeBinomial(mean=2, shape=4).exact().predictive()
     >>> round(law.std() ** 2, 9)
@@ -80,6 +84,8 @@ class NegativeBinomial(CountModel):
 
     mean: Parameter = parameter(POSITIVE)
     shape: Parameter = parameter(POSITIVE)
+    trend: Parameter | bool | None = None
+    _has_heterogeneity = True
 
     def _defaults(self, groups: RowGroups) -> dict[str, Parameter]:
         # A vaguer mean would have so long a tail, where the shape is small, as to set the premium.
@@ -87,14 +93,14 @@ class NegativeBinomial(CountModel):
         return {
             "mean": Gamma(shape=1, rate=volume / (groups.total + 0.5)),
             "shape": Gamma(shape=1.5, rate=0.1 / max(groups.total / rows, 1)),
-        }
+        } | super()._defaults(groups)
 
     def _law(self, values: Values, exposure: Any) -> NegativeBinomialLaw:
         return NegativeBinomialLaw(values["mean"] * exposure, values["shape"])
 
     def update(self, groups: RowGroups) -> WeightedPoints:
         # With the shape outermost, its gamma functions are computed least often.
-        return update({"shape": self.shape, "mean": self.mean}, self._likelihood(groups))
+        return update({"shape": self.shape} | self.priors(), groups.likelihood(self.log_terms))
 
     def _tail(self, groups: RowGroups) -> CountTail:
         # As the shape tends to 0, so does the probability of each row with a claim.
@@ -115,6 +121,5 @@ class NegativeBinomial(CountModel):
         def counts(mean: Any, shape: Any, exposure: Any, size: Any = None) -> Any:
             return pm.NegativeBinomial.dist(mu=mean * exposure, alpha=shape, size=size)
 
-        graph.observe(
-            "counts", counts, graph.parameter("mean"), graph.parameter("shape"), "exposure"
-        )
+        mean, shape = graph.parameter("mean"), graph.parameter("shape")
+        graph.observe("counts", counts, mean, shape, trended_exposure(graph))

@@ -12,6 +12,7 @@ from scipy import special
 from bayesprem.data.experience import Experience
 from bayesprem.frequency.base import CountModel, poisson_draws
 from bayesprem.frequency.negative_binomial import NegativeBinomialLaw
+from bayesprem.frequency.trend import Trending, has_trend, trended_exposure
 from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
 from bayesprem.inference.row_groups import RowGroups
 from bayesprem.inference.sampling.plan import Plan
@@ -19,7 +20,7 @@ from bayesprem.loss.laws import CountLaw, CountTail
 from bayesprem.model import POSITIVE, Domain, parameter
 from bayesprem.numerics.special import gamma_cdf, gamma_sf, poisson_log_pmf
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
-from bayesprem.priors import Gamma, Parameter, parts_of
+from bayesprem.priors import Gamma, Parameter, decay_of, support_of
 
 if TYPE_CHECKING:
     from bayesprem.inference.sampling.graph import Graph
@@ -74,8 +75,8 @@ class PoissonCounts(CountModel):
         return PoissonLaw(values["rate"] * exposure)
 
     def update(self, groups: RowGroups) -> WeightedPoints:
-        prior = self.priors()["rate"]
-        if groups.is_open.any() or not is_conjugate(prior):
+        prior, *trend = self.priors().values()
+        if trend or groups.is_open.any() or not is_conjugate(prior):
             return super().update(groups)
         constant = groups.observed * np.log(groups.exposure) - special.gammaln(groups.observed + 1)
         return Conjugate(prior, groups.total, groups.volume, groups.weights @ constant)
@@ -91,21 +92,26 @@ class PoissonCounts(CountModel):
         return super().next_period(points, exposure, mixed)
 
     def _tail(self, groups: RowGroups) -> CountTail:
-        rates = [
-            part.rate for _, part in parts_of(self.priors()["rate"]) if isinstance(part, Gamma)
-        ]
-        decay = min(rates, default=math.inf) + groups[~groups.is_open].volume
-        reason = "The Poisson rate is too uncertain for it: give more data, or bound its prior."
+        closed, priors = groups[~groups.is_open], self.priors()
+        # Under the steepest trend that the prior allows, the past says least about the next period.
+        steepest = support_of(priors.get("trend", 0.0))[1]
+        decay = decay_of(priors["rate"]) + closed.weights @ (
+            closed.exposure * np.exp(-steepest * closed.lag)
+        )
+        reason = "The Poisson rate is too uncertain for it: give more data, or bound its prior"
+        reason += " or the trend's." if math.isinf(steepest) else "."
         return CountTail(reach=decay, decay=decay, reason=reason)
 
     def totals_log_density(self, values: Values, rate: np.ndarray, groups: RowGroups) -> np.ndarray:
-        claims = values["rate"] * groups.exposure
+        claims = values["rate"] * self.exposures(values, groups)
         root, other = np.sqrt(claims), np.sqrt(rate * groups.observed)
         z = np.maximum(2 * root * other, 1e-150)
         paid = np.log(2 * special.i1e(z) / z) + np.log(claims) + np.log(rate) - (root - other) ** 2
         return np.where(groups.observed > 0, paid, -claims)
 
     def plan(self, data: Experience, sampler: str) -> Plan:
+        if "trend" in self.priors():
+            return super().plan(data, sampler)
         groups, prior = RowGroups.of(data, data.counts), self.priors()["rate"]
         step, inputs = type(self)._graph, groups.inputs("counts")
         return plan_for_rate(sampler, step, prior, groups.total, groups.volume, **inputs)
@@ -117,7 +123,10 @@ class PoissonCounts(CountModel):
         def counts(rate: Any, exposure: Any, size: Any = None) -> Any:
             return pm.Poisson.dist(rate * exposure, size=size)
 
-        graph.observe_by_rate("counts", counts, "exposure")
+        if has_trend(graph):
+            graph.observe("counts", counts, graph.parameter("rate"), trended_exposure(graph))
+        else:
+            graph.observe_by_rate("counts", counts, "exposure")
 
     @classmethod
     def totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
@@ -130,20 +139,29 @@ class PoissonCounts(CountModel):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Poisson(PoissonCounts):
+class Poisson(Trending, PoissonCounts):
     """Counts with mean and variance rate × exposure.
 
     Args:
         rate: Claims a unit of exposure. By default Gamma(0.5, 0.0001), close to Jeffreys' prior.
             Any mixture of Gammas updates in closed form.
+        trend: The change in the log of the rate from one period to the next, so 0.04 is about 4 %
+            a period: a prior, a number, or True for the default prior. ``rate`` is then next
+            period's. Without it there is no such parameter.
 
     >>> model = Poisson(rate=Gamma(shape=2, rate=10))
     >>> round(model.exact(Experience(counts=[0, 1, 3])).bayes_premium(), 6)  # (2 + 4)/(10 + 3)
     0.461538
+    >>> rising = Experience(counts=[100, 110, 121, 133], period=[2021, 2022, 2023, 2024])
+    >>> round(Poisson(trend=math.log(1.1)).exact(rising).bayes_premium())  # for 2025
+    147
     """
 
     rate: Parameter = parameter(POSITIVE)
+    trend: Parameter | bool | None = None
 
     def _defaults(self, groups: RowGroups) -> dict[str, Parameter]:
-        # With very little exposure even this rate would weigh on the answer.
-        return {"rate": Gamma(shape=0.5, rate=1e-4 * min(groups.volume or 1, 1))}
+        # With very little exposure or very many claims, a rate of 0.0001 would weigh on the answer.
+        volume = groups.volume or 1
+        rate = min(1e-4, 1e-4 * volume, 0.1 * volume / (groups.total + 0.5))
+        return {"rate": Gamma(shape=0.5, rate=rate)} | super()._defaults(groups)

@@ -77,17 +77,19 @@ class PoissonLindley(CountModel):
     Sankaran's parameter, which other software uses, is θ/(1 − θ).
 
     Args:
-        theta: Between 0 and 1; usually a Beta or an STSP. By default Beta(2, 1), the vaguest
-            with whole parameters whose collective premium is finite.
+        theta: Between 0 and 1; usually a Beta or an STSP. By default Beta(1 + 1/f, 1), where f is
+            the observed frequency, so that the premium depends little on the unit of exposure.
 
     >>> round(PoissonLindley(theta=Beta(alpha=8, beta=1)).exact().bayes_premium(), 4)
     0.1746
     """
 
     theta: Parameter = parameter(UNIT)
+    _has_heterogeneity = True
 
     def _defaults(self, groups: RowGroups) -> dict[str, Parameter]:
-        return {"theta": Beta(alpha=2, beta=1)}
+        # Without data, Beta(2, 1) is the vaguest with whole parameters whose premium is finite.
+        return {"theta": Beta(alpha=1 + (groups.volume or 0.5) / (groups.total + 0.5), beta=1)}
 
     def _law(self, values: Values, exposure: Any) -> PoissonLindleyLaw:
         return PoissonLindleyLaw(values["theta"], exposure)

@@ -13,7 +13,7 @@ from bayesprem.priors import Prior
 
 
 class Independent(WeightedPoints):
-    """Two beliefs that the data do not tie together. Names take their part's prefix."""
+    """Two posteriors that the data do not tie together. Names take their part's prefix."""
 
     def __init__(self, parts: dict[str, WeightedPoints]) -> None:
         self._parts = parts
@@ -53,6 +53,9 @@ class Independent(WeightedPoints):
     def thinned(self, level: int) -> WeightedPoints:
         return Independent({prefix: part.thinned(level) for prefix, part in self._parts.items()})
 
+    def without(self, name: str) -> WeightedPoints:
+        return Independent({k: p.without(name.removeprefix(k)) for k, p in self._parts.items()})
+
     def _as_one(self) -> WeightedPoints | None:
         """Both parts in one quadrature, the second outermost, if each has one free parameter."""
         sources = {
@@ -78,7 +81,7 @@ class Independent(WeightedPoints):
             return joint.adapted_to(exponent)
         parts, (first, second) = dict(self._parts), self._parts
 
-        def follow(prefix: str, partner: WeightedPoints) -> WeightedPoints:
+        def adapt(prefix: str, partner: WeightedPoints) -> WeightedPoints:
             def averaged(points: WeightedPoints) -> np.ndarray:
                 pair = Independent({k: points if k == prefix else partner for k in parts})
                 size = len(partner.weights)
@@ -89,7 +92,7 @@ class Independent(WeightedPoints):
             return self._parts[prefix].adapted_to(averaged)
 
         for prefix, other in ((first, second), (second, first), (first, second)):
-            parts[prefix] = follow(prefix, parts[other].thinned(0))
-        followed = Independent(parts)
+            parts[prefix] = adapt(prefix, parts[other].thinned(0))
+        adapted = Independent(parts)
         crowded = math.prod(len(part.weights) for part in parts.values()) > 10**7
-        return followed.thinned(1) if crowded else followed
+        return adapted.thinned(1) if crowded else adapted

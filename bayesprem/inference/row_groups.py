@@ -1,4 +1,4 @@
-"""Rows that tell the same story, grouped, so that a million policies cost what a hundred do."""
+"""Equal rows, grouped, so that a million policies cost what a hundred do."""
 
 from __future__ import annotations
 
@@ -36,17 +36,23 @@ class RowGroups:
     exposure: np.ndarray
     is_open: np.ndarray
     weights: np.ndarray
+    lag: Any = 0.0  # how many periods before the next one each lies, for a model with a trend
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lag", self.lag + np.zeros(len(self.weights)))
 
     @classmethod
-    def of(cls, data: Experience, observed: np.ndarray | None) -> RowGroups:
+    def of(
+        cls, data: Experience, observed: np.ndarray | None, lag: np.ndarray | None = None
+    ) -> RowGroups:
         """Rows without policies or without exposure say nothing, and are left out."""
         if observed is None:
             return cls(np.zeros(0, int), np.zeros(0), np.zeros(0, bool), np.zeros(0))
         is_open = np.zeros(len(data), bool) if data.is_open is None else data.is_open
         used = (data.row_weights > 0) & (data.volumes > 0) & ~(is_open & (observed == 0))
-        columns = (column[used] for column in (observed, data.volumes, is_open))
-        weights, observed, exposure, is_open = group(data.row_weights[used], *columns)
-        return cls(observed, exposure, is_open, weights)
+        columns = (x[used] for x in (observed, data.volumes, is_open, lag) if x is not None)
+        weights, observed, exposure, is_open, *lags = group(data.row_weights[used], *columns)
+        return cls(observed, exposure, is_open, weights, *lags)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -70,14 +76,16 @@ class RowGroups:
             f"{name}_weights": groups.weights,
             f"{name}_open": groups.is_open.astype(float) if groups.is_open.any() else None,
             "exposure": groups.exposure,
+            "lag": groups.lag if groups.lag.any() else None,
         }
 
     def tabulated(self) -> RowGroups:
         """Grouped, however few they are."""
-        if len(set(zip(self.observed, self.exposure, self.is_open, strict=True))) == len(self):
+        columns = self.observed, self.exposure, self.is_open, self.lag
+        if len(set(zip(*columns, strict=True))) == len(self):
             return self
-        weights, *columns = group(self.weights, self.observed, self.exposure, self.is_open, few=0)
-        return RowGroups(columns[0], columns[1], columns[2], weights)
+        weights, observed, exposure, is_open, lag = group(self.weights, *columns, few=0)
+        return RowGroups(observed, exposure, is_open, weights, lag)
 
     def condensed(self) -> RowGroups:
         """Far fewer groups with the same likelihood, where exposures or totals take many values."""
@@ -86,9 +94,7 @@ class RowGroups:
         distinct = {name: len(np.unique(getattr(self, name))) for name in ("observed", "exposure")}
         by_total = self.observed.dtype.kind == "f" and distinct["observed"] > distinct["exposure"]
         along, same = ("observed", "exposure") if by_total else ("exposure", "observed")
-        keys = pd.DataFrame(
-            {"same": getattr(self, same), "open": self.is_open, "0": self.observed == 0}
-        )
+        keys = pd.DataFrame(np.c_[getattr(self, same), self.is_open, self.observed == 0, self.lag])
         pieces = []
         for rows in keys.groupby(list(keys)).indices.values():
             x, place = np.unique(getattr(self, along)[rows], return_inverse=True)

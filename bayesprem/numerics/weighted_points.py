@@ -69,6 +69,10 @@ class WeightedPoints:
         """Few enough points to build a loss distribution at each; more at a higher level."""
         return self
 
+    def without(self, name: str) -> WeightedPoints:
+        """With a nuisance parameter integrated out, if that leaves fewer points."""
+        return self
+
     def adapted_to(self, exponent: Exponent) -> WeightedPoints:
         """The same distribution, on points that suit the average of exp(exponent)."""
         return self
@@ -111,9 +115,13 @@ class PointsMixture(WeightedPoints):
         self._parts, self._log_shares = parts, log_shares - self.log_evidence
         self.shares = np.exp(self._log_shares)
 
+    @property
+    def names(self) -> list[str]:
+        return self._parts[0].names
+
     @cached_property
     def values(self) -> Values:  # type: ignore[override]
-        return {k: np.concatenate([p.values[k] for p in self._parts]) for k in self._parts[0].names}
+        return {k: np.concatenate([p.values[k] for p in self._parts]) for k in self.names}
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -135,10 +143,15 @@ class PointsMixture(WeightedPoints):
     def thinned(self, level: int) -> WeightedPoints:
         return PointsMixture([part.thinned(level) for part in self._parts], self._log_shares)
 
+    def without(self, name: str) -> WeightedPoints:
+        if name not in self.names:
+            return self
+        return PointsMixture([part.without(name) for part in self._parts], self._log_shares)
+
     def adapted_to(self, exponent: Exponent) -> WeightedPoints:
-        followed = PointsMixture(
+        adapted = PointsMixture(
             [part.adapted_to(exponent) for part in self._parts], self._log_shares
         )
-        logs = followed.log_weights + exponent(followed)
-        followed.weights = np.exp(logs - special.logsumexp(logs))
-        return followed
+        logs = adapted.log_weights + exponent(adapted)
+        adapted.weights = np.exp(logs - special.logsumexp(logs))
+        return adapted

@@ -232,7 +232,9 @@ MODELS = [
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 def test_all_zeros_cost_less_than_one_period_with_a_claim(model):
-    zeros, one = (model.exact(bp.Experience(counts=c)) for c in ([0] * 30, [1]))
+    with pytest.warns(bp.AccuracyWarning, match="default prior, and not the data, .* 0 were seen"):
+        zeros = model.exact(bp.Experience(counts=[0] * 30))
+    one = model.exact(bp.Experience(counts=[1]))
     assert 0 < zeros.bayes_premium() < 0.1 < one.bayes_premium() < 3
     assert zeros.predictive().mean() == pytest.approx(zeros.bayes_premium(), rel=1e-6)
 
