@@ -67,7 +67,7 @@ class Engine:
     ] = None
 
     def keywords(self, sampled: bool, seed: int | None) -> dict[str, Any]:
-        from bayesprem.loss.engines import options
+        from bayesprem.loss.engines.options import options
 
         # A table of far priorities wants the smooth price, also of a sampled posterior.
         method = self.method or ("fft" if sampled else None)

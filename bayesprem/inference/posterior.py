@@ -3,43 +3,50 @@
 from __future__ import annotations
 
 import html
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesprem.data.experience import Experience
-from bayesprem.errors import InputError, interval
+from bayesprem.errors import InfinitePremium, InputError, interval
 from bayesprem.files import FilePath
 from bayesprem.inference.conjugate import Conjugate
 from bayesprem.inference.independent import Independent
-from bayesprem.loss.premium import Premium, or_infinite
+from bayesprem.loss.distribution import LossDistribution
+from bayesprem.loss.engines.dispatch import aggregate_loss
+from bayesprem.loss.engines.options import options
+from bayesprem.loss.premium import Premium, infinite
 from bayesprem.loss.terms import Terms
 from bayesprem.numerics.weighted_points import WeightedPoints
+from bayesprem.pickling import Picklable
 from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Mixture, Prior, parts_of
 
-if TYPE_CHECKING:
-    from bayesprem.inference.protocol import ClaimsModel
-    from bayesprem.loss.distribution import LossDistribution
-    from bayesprem.loss.risk import Risk
 
+class Posterior(Picklable):
+    """What a model's `exact` returns; `fit` returns one with more.
 
-class Posterior:
-    """What `exact` returns; `fit` returns one with more.
-
-    Attributes:
+    Args:
         model: The model, with its default priors filled in.
         data: The experience that it was given.
+        points: The parameters' draws or quadrature nodes, with their weights.
     """
 
     _how = "Exact"
 
-    def __init__(self, model: ClaimsModel, data: Experience, points: WeightedPoints) -> None:
+    def __init__(self, model: Any, data: Experience, points: WeightedPoints) -> None:
         self.model, self.data, self.points = model, data, points
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """Each parameter's mean, sd and equal-tailed interval. A fixed one has sd 0."""
+        """Describe the parameters.
+
+        Args:
+            level: The probability of the equal-tailed interval.
+
+        Returns:
+            A frame by parameter: ``mean``, ``sd``, ``lower`` and ``upper``. A fixed one has sd 0.
+        """
         points, ends = self.points, interval(level)
         rows = {
             name: [*points.moments(name), *(points.quantile(name, p) for p in ends)]
@@ -48,7 +55,15 @@ class Posterior:
         frame = pd.DataFrame(list(rows.values()), list(rows), ["mean", "sd", "lower", "upper"])
         return frame.rename_axis("parameter")
 
-    def risk(self, terms: Terms) -> Risk:
+    def risk(self, terms: Terms) -> Any:
+        """Next period's loss in the form that premiums and engines work on.
+
+        Args:
+            terms: The cover. What the model cannot price is refused.
+
+        Returns:
+            The model's `bayesprem.loss.risk.BaseRisk`.
+        """
         self.model.check_terms(self.data, terms)
         return self.model.risk(self.points, self.data, terms)
 
@@ -61,12 +76,21 @@ class Posterior:
     ) -> Premium:
         """The two-step premium for next period; without data, the collective premium.
 
-        The principle (`Net` by default) is applied to the loss given the parameters, and again to
-        that risk premium over the posterior. ``deductible`` and ``limit`` apply to each claim.
-        The result is a float with ``mcse``. One that does not exist is ``inf``, with a warning.
+        Args:
+            principle: Applied to the loss given the parameters, and again to that risk premium
+                over the posterior. `Net` by default.
+            exposure: Next period's volume.
+            deductible: Taken off each claim.
+            limit: The most that is paid on each claim.
+
+        Returns:
+            A float with ``mcse``. A premium that does not exist is ``inf``, with a warning.
         """
         rule, risk = as_principle(principle), self.risk(Terms.checked(exposure, deductible, limit))
-        return or_infinite(f"The Bayes premium under {rule!r}", lambda: rule.bayes_premium(risk))
+        try:
+            return rule.bayes_premium(risk)
+        except InfinitePremium as reason:
+            return infinite(f"The Bayes premium under {rule!r}", reason)
 
     def predictive(
         self,
@@ -89,10 +113,14 @@ class Posterior:
             discretization: How sizes go onto the grid: "round" (the default with a step) or "mean".
             method: "draws" (the default when sampled), "fft" or "recursive".
             seed: For "draws"; by default it follows from the fit's.
+
+        Returns:
+            The loss distribution; for a model without sizes, that of the number of claims.
         """
         risk = self.risk(Terms.checked(exposure, deductible, limit))
         seed = self._default_seed(step, discretization, method) if seed is None else seed
-        return risk.predictive(step=step, discretization=discretization, method=method, seed=seed)
+        asked = options(bool(risk.draws), step, discretization, method, seed)
+        return LossDistribution(aggregate_loss(risk, asked))
 
     def _default_seed(self, step: Any, discretization: Any, method: str | None) -> int | None:
         return None
@@ -103,15 +131,18 @@ class Posterior:
     def plug_in(self) -> Posterior:
         """The same model with every parameter fixed at its posterior mean.
 
-        Its prices ignore parameter uncertainty, as those of tools that take parameters as known.
+        Returns:
+            A posterior whose prices ignore parameter uncertainty, as most other tools' do.
         """
         means = {name: self.points.moments(name)[0] for name in self.model.priors()}
         return self.model.fixed_at(means).exact(Experience(threshold=self.data.lowest_threshold))
 
     def component_weights(self) -> pd.DataFrame:
-        """The prior and posterior probability of each component of each mixture prior.
+        """The probability of each component of each mixture prior.
 
-        For the two-stream models, "unforeseeable" says whether that stream is active.
+        Returns:
+            A frame with the ``prior`` and the ``posterior`` probability. For the two-stream
+            models, the row "unforeseeable" says whether that stream is active.
         """
         rows = {}
         for name, prior in self.model.priors().items():
@@ -128,25 +159,36 @@ class Posterior:
         return pd.DataFrame(list(rows.values()), index, ["prior", "posterior"])
 
     def log_marginal_likelihood(self) -> float:
-        """The log-probability (or log-density) of the data, averaged over the prior."""
+        """Returns: The log-probability (or log-density) of the data, averaged over the prior."""
         points = self.model.exact_points(self.data) if self.points.chains else self.points
         # A prior that is cut to a region has a mass below 1.
         return points.log_evidence - self.model.exact_points(Experience()).log_evidence
 
     def plot(self) -> Any:
-        """A figure of each free parameter: its draws if sampled, and its exact density if known."""
+        """Returns: A figure of each free parameter's draws, and its exact density if known."""
         from bayesprem.report.posterior_plots import plot_posterior
 
         return plot_posterior(self)
 
     def save(self, path: FilePath) -> None:
-        """Write a netCDF file that `bayesprem.load` reads back, and that ArviZ opens too."""
+        """Write a netCDF file that `bayesprem.load` reads back, and that ArviZ opens too.
+
+        Args:
+            path: Where to write it.
+        """
         from bayesprem.storage import save
 
         save(self, path)
 
     def further_tables(self, level: float) -> dict[str, tuple[str, pd.DataFrame]]:
-        """What a report should show besides the parameters: a title and a frame by key."""
+        """What a report should show besides the parameters.
+
+        Args:
+            level: The probability of any interval.
+
+        Returns:
+            A title and a frame, by key.
+        """
         return {}
 
     def _heading(self) -> list[str]:

@@ -9,17 +9,18 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
+from bayesprem.errors import InfinitePremium
 from bayesprem.formatting import number
+from bayesprem.loss.aggregate import AggregateLoss
 from bayesprem.loss.curve import Curve
-from bayesprem.loss.outcome import Outcome
-from bayesprem.loss.pieces import Cells
+from bayesprem.loss.segments import IntegrationRule
 
 _FEW_PERIODS = 10
 _USE_FFT = 'Use method="fft", which mixes exact distributions.'
 
 
 @dataclass
-class Doubts:
+class Caveats:
     """What speaks against the figures computed so far."""
 
     warnings: list[str] = field(default_factory=list)
@@ -34,20 +35,20 @@ class Doubts:
 class Cover:
     """The amount clip(S, lower, upper) − shift. What is infinite raises `InfinitePremium`."""
 
-    outcome: Outcome
+    aggregate: AggregateLoss
     replicate: int = 0
     lower: float = -math.inf
     upper: float = math.inf
     shift: float = 0.0
-    doubts: Doubts = field(default_factory=Doubts)
+    caveats: Caveats = field(default_factory=Caveats)
 
     @property
     def curve(self) -> Curve:
-        return self.outcome.curves[self.replicate]
+        return self.aggregate.curves[self.replicate]
 
     @property
     def _whole(self) -> bool:
-        return math.isinf(self.upper) and self.lower <= self.outcome.lowest
+        return math.isinf(self.upper) and self.lower <= self.aggregate.risk.lowest
 
     @property
     def _floor(self) -> float:
@@ -87,28 +88,28 @@ class Cover:
         return np.where(top & bottom, 1.0, values)
 
     def quantile(self, p: np.ndarray) -> np.ndarray:
-        least = max(self.outcome.lowest, self.lower)
+        least = max(self.aggregate.risk.lowest, self.lower)
         values = np.clip(self.curve.quantile(p), self.lower, self.upper)
         values = np.where(p > 0, values, min(least, self.upper))
-        self._reaches(values[(p < 1) & (values < self.upper)], inclusive=True)
+        self._check_periods(values[(p < 1) & (values < self.upper)], inclusive=True)
         return values - self.shift
 
     def _require(self, order: float) -> None:
         """For a figure that takes in the whole tail."""
         if math.isinf(self.upper):
-            risk = self.outcome.risk
+            risk = self.aggregate.risk
             risk.require(order)
-            kind = "mean_index" if order == 1 and not self.outcome.periods else "index"
-            self.doubts.reliable &= len(self.outcome.curves) == 1 or risk.index(kind) > 2 * order
+            kind = "mean_index" if order == 1 and not self.aggregate.periods else "index"
+            self.caveats.reliable &= len(self.aggregate.curves) == 1 or risk.index(kind) > 2 * order
 
-    def _reaches(self, points: np.ndarray, inclusive: bool = False) -> None:
-        """Doubt a figure that rests on the few simulated periods above one of the points."""
-        periods, points = self.outcome.periods, points[points < self.curve.highest]
+    def _check_periods(self, points: np.ndarray, inclusive: bool = False) -> None:
+        """Warn of a figure that rests on the few simulated periods above one of the points."""
+        periods, points = self.aggregate.periods, points[points < self.curve.highest]
         if periods and points.size and not self.replicate:
             point = points.max(keepdims=True)
             seen = round(periods * (self.curve.sf(point) + inclusive * self.curve.pmf(point))[0])
             if seen < _FEW_PERIODS:
-                self.doubts.add(
+                self.caveats.add(
                     f"Only {seen} of {periods:,} simulated periods have a loss above "
                     f"{number(point[0])}, too few for a figure there. {_USE_FFT}"
                 )
@@ -117,7 +118,7 @@ class Cover:
         self._require(1)
         s = np.minimum(priority + self.shift, self.upper)
         at = np.maximum(s, self._floor)
-        self._reaches(at[at < self.upper])
+        self._check_periods(at[at < self.upper])
         values = np.zeros(s.shape)
         values[at < self.upper] = self.curve.area(at[at < self.upper], self.upper)
         return values + np.subtract(at, s, out=np.zeros(s.shape), where=at > s)
@@ -126,6 +127,12 @@ class Cover:
         floor = self._floor - self.shift
         return floor + float(self.stop_loss(np.array([floor]))[0])
 
+    def mean_or_inf(self) -> float:
+        try:
+            return self.mean()
+        except InfinitePremium:
+            return math.inf
+
     def tvar(self, p: np.ndarray) -> np.ndarray:
         at_risk = np.maximum(self.quantile(p), self._floor - self.shift)
         return at_risk + self.stop_loss(at_risk) / (1 - p)
@@ -133,28 +140,28 @@ class Cover:
     def variance(self) -> float:
         self._require(2)
         if self._whole:
-            return self.outcome.variance(self.replicate)
+            return self.aggregate.variance(self.replicate)
         centre = self.mean() + self.shift
-        below, above = self.curve.cells(self._floor, centre), self.curve.cells(centre, self.upper)
+        below, above = self.curve.rule(self._floor, centre), self.curve.rule(centre, self.upper)
         terms = 2 * above.weight * (above.x - centre) * above.sf
         if math.isinf(self.upper) and self._fitted_share(above, terms) > 1e-3:
             # The tail outweighs the rest, so the whole loss's variance can spare the digits.
             ceded, kept = self.mean(), replace(self, lower=-math.inf, upper=self.lower, shift=0.0)
             together = (ceded - (self.lower - self.shift)) * (self.lower - kept.mean())
-            rest = self.outcome.variance(self.replicate) - kept.variance() - 2 * together
+            rest = self.aggregate.variance(self.replicate) - kept.variance() - 2 * together
             return max(rest, 0.0)
         return float(terms.sum() + 2 * (below.weight * (centre - below.x)) @ (1 - below.sf))
 
-    def _fitted_share(self, cells: Cells, terms: np.ndarray) -> float:
-        """How much of a sum over the cells comes from the extrapolated tail."""
-        if not terms.any() or not self.curve.extrapolates(cells.x[-1]):
+    def _fitted_share(self, rule: IntegrationRule, terms: np.ndarray) -> float:
+        """How much of a sum over the rule's nodes comes from the extrapolated tail."""
+        if not terms.any() or not self.curve.extrapolates(rule.x[-1]):
             return 0.0
-        return float(terms[cells.x >= self.curve.tail.start].sum() / terms.sum())
+        return float(terms[rule.x >= self.curve.tail.start].sum() / terms.sum())
 
-    def _doubt_tail(self, cells: Cells, terms: np.ndarray, share: float) -> None:
+    def _check_extrapolation(self, rule: IntegrationRule, terms: np.ndarray, share: float) -> None:
         unfinished = math.isinf(self.upper) and terms[-8:].sum() > 1e-6 * terms.sum()
         if share > 0.01 and (unfinished or not self.curve.tail.settled):
-            self.doubts.add(
+            self.caveats.add(
                 f"{share:.0%} of this premium comes from losses above "
                 f"{number(self.curve.tail.start)} (probability {self.curve.tail.height:.0e}), "
                 "where the distribution is extrapolated. Use a milder loading, or price a layer "
@@ -165,53 +172,57 @@ class Cover:
         """log E[e^(hX)] and E[X e^(hX)]/E[e^(hX)], for h > 0."""
         floor, offset = self._floor, self._floor - self.shift
         if math.isinf(self.upper):
-            log_mgf, tilted = self.outcome.cumulant(h, self.replicate)
-            self.doubts.reliable &= self.outcome.trusts_cumulant(h)
+            log_mgf, esscher, reliable = self.aggregate.cumulant(h, self.replicate)
+            self.caveats.reliable &= reliable
             if self._whole:
-                return log_mgf - h * self.shift, tilted - self.shift
-            if tilted > floor:
+                return log_mgf - h * self.shift, esscher - self.shift
+            if esscher > floor:
                 # The whole loss's analytic figures, less what lies under the attachment.
-                cells = self.curve.cells(self.curve.start, floor)
-                logs, places = _tilted(cells._replace(sf=1 - cells.sf), h, floor)
-                logs, places = np.r_[logs, log_mgf - h * floor], np.r_[places, tilted - floor]
+                rule = self.curve.rule(self.curve.start, floor)
+                logs, places = _exponential_terms(rule._replace(sf=1 - rule.sf), h, floor)
+                logs, places = np.r_[logs, log_mgf - h * floor], np.r_[places, esscher - floor]
                 total = special.logsumexp(logs)
                 return total + h * offset, np.exp(logs - total) @ places + offset
-        self._reaches(np.array([floor] if floor < self.upper else []))
-        cells = self.curve.cells(floor, self.upper)
-        logs, places = _tilted(cells, h, floor)
+        self._check_periods(np.array([floor] if floor < self.upper else []))
+        rule = self.curve.rule(floor, self.upper)
+        logs, places = _exponential_terms(rule, h, floor)
         total = np.logaddexp(0, special.logsumexp(logs)) if len(logs) else 0.0
         shares = np.exp(logs - total)
-        self._doubt_tail(cells, shares, self._fitted_share(cells, shares))
-        if self.outcome.periods and shares.any():
-            rare = shares[cells.sf * self.outcome.periods < _FEW_PERIODS].sum()
+        self._check_extrapolation(rule, shares, self._fitted_share(rule, shares))
+        if self.aggregate.periods and shares.any():
+            rare = shares[rule.sf * self.aggregate.periods < _FEW_PERIODS].sum()
             if rare > 0.05 * shares.sum():
-                self.doubts.add(f"This loading rests on the few largest periods. {_USE_FFT}")
+                self.caveats.add(f"This loading rests on the few largest periods. {_USE_FFT}")
         return float(total + h * offset), float(shares @ places + offset)
 
     def distorted(self, g: Callable[[np.ndarray], np.ndarray], order: float) -> float:
         """The mean under the exceedance curve g(sf), which exists as the moment ``order`` does."""
         self._require(order)
-        self._reaches(np.array([self._floor] if self._floor < self.upper else []))
-        cells = self.curve.cells(self._floor, self.upper)
-        terms = cells.weight * g(cells.sf)
+        self._check_periods(np.array([self._floor] if self._floor < self.upper else []))
+        rule = self.curve.rule(self._floor, self.upper)
+        terms = rule.weight * g(rule.sf)
         value = self._floor - self.shift + float(terms.sum())
-        if not self.outcome.periods:
-            share = self._fitted_share(cells, terms)
-            self._doubt_tail(cells, terms, share and share * terms.sum() / max(value, terms.sum()))
-        elif terms[cells.sf * self.outcome.periods < _FEW_PERIODS].sum() > 0.02 * abs(value):
-            self.doubts.add(
+        if not self.aggregate.periods:
+            share = self._fitted_share(rule, terms)
+            self._check_extrapolation(
+                rule, terms, share and share * terms.sum() / max(value, terms.sum())
+            )
+        elif terms[rule.sf * self.aggregate.periods < _FEW_PERIODS].sum() > 0.02 * abs(value):
+            self.caveats.add(
                 "This loading weighs losses too rare to be simulated, and is probably too low. "
                 + _USE_FFT
             )
         return value
 
 
-def _tilted(cells: Cells, h: float, origin: float) -> tuple[np.ndarray, np.ndarray]:
-    """For y = x − origin: each cell's log ∫ h·e^(hy)·sf, and its mean y + 1/h under that weight."""
-    y, z = cells.x - origin, np.maximum(h * cells.width, 1e-300)
+def _exponential_terms(
+    rule: IntegrationRule, h: float, origin: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For y = x − origin: each node's log ∫ h·e^(hy)·sf, and its mean y + 1/h under that weight."""
+    y, z = rule.x - origin, np.maximum(h * rule.width, 1e-300)
     with np.errstate(divide="ignore"):
         flat = z / 2 + np.log(-np.expm1(-z) / z)
-        logs = np.log(h * cells.weight * cells.sf) + h * y + flat
+        logs = np.log(h * rule.weight * rule.sf) + h * y + flat
     wide = np.maximum(z, 1e-3)
     lean = np.where(z < 1e-3, z / 12, -1 / np.expm1(-wide) - 1 / wide - 0.5)
-    return logs, y + cells.width * lean + 1 / h
+    return logs, y + rule.width * lean + 1 / h

@@ -51,21 +51,27 @@ class Payment:
         rest = self.law.excess_moment(above, np.maximum(upper - start, 0), 1)
         return np.minimum(upper, start) - lower + np.exp(self._log_passing(start)) * rest
 
-    def _paid_moment(self, order: int) -> np.ndarray:
-        """E[Y^order | Y > 0]."""
+    @property
+    def paid_share(self) -> np.ndarray:
+        """The share of claims on which something is paid, kept above 0 for its logarithm."""
+        return np.maximum(self.sf(0.0), 1e-250)
+
+    def paid_moment(self, order: int, cap: Any = None) -> np.ndarray:
+        """E[Y^order | Y > 0], with a lower ``cap`` in place of the limit if one is given."""
         above, sure = max(self.deductible, self.threshold), self.certain
-        first = self.law.excess_moment(above, self.limit - sure, 1)
-        if order == 1:
-            return sure + first
-        return sure * (sure + 2 * first) + self.law.excess_moment(above, self.limit - sure, 2)
+        room = (self.limit if cap is None else cap) - sure
+        moment = self.law.excess_moment(above, room, order)
+        if order == 2 and sure:
+            moment = moment + 2 * sure * self.law.excess_moment(above, room, 1)
+        return sure**order + moment
 
     def moment(self, order: int) -> np.ndarray:
         """E[Y^order], for order 1 or 2."""
-        return np.exp(self._log_passing(0.0)) * self._paid_moment(order)
+        return np.exp(self._log_passing(0.0)) * self.paid_moment(order)
 
     def moment_ratio(self) -> np.ndarray:
         """E[Y²]/E[Y], which stays defined where hardly any claim passes the deductible."""
-        first, second = self._paid_moment(1), self._paid_moment(2)
+        first, second = self.paid_moment(1), self.paid_moment(2)
         return np.divide(second, first, out=np.zeros_like(second), where=first > 0)
 
     def mgf(self, h: float) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from bayesprem.errors import InfinitePremium, InfinitePremiumWarning, warn
 
@@ -32,10 +34,39 @@ class Premium(float):
         printer.text(text)  # type: ignore[attr-defined]
 
 
-def or_infinite(what: str, compute: Callable[[], Premium]) -> Premium:
-    """The premium, or ``inf`` with a warning that says why it does not exist."""
-    try:
-        return compute()
-    except InfinitePremium as reason:
-        warn(f"{what} is infinite: {reason}", InfinitePremiumWarning)
-        return Premium(math.inf)
+class Premiums(np.ndarray):
+    """An array of figures, with their Monte Carlo errors in ``mcse``. Arithmetic drops those."""
+
+    mcse: np.ndarray
+    reliable: bool
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        plain = np.asarray(array)
+        return plain[()] if return_scalar else plain
+
+    def __getitem__(self, index: Any) -> Any:
+        values = np.asarray(self)[index]
+        return with_errors(values, self.mcse[index], self.reliable) if vars(self) else values
+
+    def __reduce__(self) -> Any:
+        if not vars(self):
+            return np.asarray(self).__reduce__()
+        return with_errors, (np.asarray(self), self.mcse, self.reliable)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def with_errors(values: Any, errors: Any, reliable: bool) -> Any:
+    """A `Premium`, or `Premiums` for an array."""
+    if not np.ndim(values):
+        return Premium(float(values), float(errors), reliable)
+    figures = values.view(Premiums)
+    figures.mcse, figures.reliable = errors, reliable
+    return figures
+
+
+def infinite(what: str, reason: InfinitePremium) -> Premium:
+    """``inf``, with a warning that says why the figure does not exist."""
+    warn(f"{what} is infinite: {reason}", InfinitePremiumWarning)
+    return Premium(math.inf)

@@ -5,113 +5,130 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import special
 
 from bayesprem.errors import AccuracyWarning, InfinitePremium, InputError, warn
-from bayesprem.loss.laws import CountLaw, CountTail, SizeTail
-from bayesprem.loss.payment import Payment
+from bayesprem.loss.jackknife import BLOCKS, Blocks
+from bayesprem.loss.laws import CountTail, SizeTail
 from bayesprem.loss.premium import Premium
+from bayesprem.loss.scenarios import Scenarios
 from bayesprem.loss.terms import Terms
-
-if TYPE_CHECKING:
-    from bayesprem.loss.distribution import LossDistribution
-    from bayesprem.numerics.weighted_points import WeightedPoints
+from bayesprem.numerics.weighted_points import WeightedPoints
 
 
-@dataclass(frozen=True, eq=False)
-class Scenarios:
-    """Flat lists of laws, with weights that add up to 1.
+class BaseRisk(ABC):
+    """The analytic side of a loss. What is infinite raises `InfinitePremium` with the reason."""
 
-    Without ``payments`` each claim costs 1. Without ``count_weights`` the i-th count law goes
-    with the i-th payment law. With them the two lists are independent, and ``weights`` is the
-    payments' alone. Draws come chain after chain, with equal weights.
-    """
+    @property
+    @abstractmethod
+    def draws(self) -> int:
+        """How many posterior draws there are; 0 for an exact posterior."""
 
-    counts: CountLaw
-    payments: Payment | None
-    weights: np.ndarray
-    count_weights: np.ndarray | None = None
+    @property
+    def is_count(self) -> bool:
+        return False
 
-    def product(self, of_counts: Any, of_payments: Any) -> np.ndarray:
-        """A value for each of ``weights``: the product, independent counts being averaged."""
-        if self.count_weights is not None:
-            of_counts = self.count_weights @ np.broadcast_to(of_counts, self.count_weights.shape)
-        return np.broadcast_to(of_counts * of_payments, self.weights.shape)
+    @property
+    def lowest(self) -> float:
+        """The smallest possible loss."""
+        return 0.0
 
-    def moment(self, order: int) -> Any:
-        return 1.0 if self.payments is None else self.payments.moment(order)
+    def blocks(self, number: int = BLOCKS) -> Blocks:
+        """The draws in blocks for the jackknife; one block for an exact posterior."""
+        return Blocks(np.full(self.draws or 1, 1 / (self.draws or 1)), number)
 
+    def index(self, kind: str = "index") -> float:
+        """The loss's moments are finite below this order; see `CountTail` for the other kinds."""
+        return math.inf
 
-class Tilted(ABC):
-    """The premiums that rest on an exponential moment."""
+    def require(self, order: float, kind: str = "index") -> None:  # noqa: B027
+        """Raise unless the moment of that order is finite."""
+
+    def caution(self, power: float) -> None:  # noqa: B027
+        """Warn if a figure that grows like E[X^power | parameters] rests on a prior's bound."""
+
+    @cached_property
+    @abstractmethod
+    def mean(self) -> Premium: ...
+
+    @cached_property
+    @abstractmethod
+    def variance(self) -> Premium: ...
 
     @abstractmethod
-    def _tilted(self, h: float, esscher: bool) -> tuple[Premium, Premium]:
-        """log E[e^(hS)], and the mean of P under that tilt; for ``esscher`` the tilt is e^(hP)."""
+    def exponential_moments(self, h: float, esscher: bool = False) -> tuple[Premium, Premium]:
+        """log E[e^(hS)] and E[S e^(hS)]/E[e^(hS)], for h > 0.
 
-    def cumulant(self, h: float) -> tuple[Premium, Premium]:
-        """log E[e^(hS)] and E[S e^(hS)]/E[e^(hS)] of the predictive distribution, for h > 0."""
-        return self._tilted(h, esscher=False)
+        With ``esscher``, the same of the Esscher premium given the parameters, in place of S.
+        """
+
+    def net_premium(self) -> Premium:
+        return self.mean
 
     def esscher_premium(self, h: float) -> Premium:
-        return self._tilted(h, esscher=True)[1]
+        return self.exponential_moments(h, esscher=True)[1]
 
     def exponential_premium(self, aversion: float) -> Premium:
-        log_mean = self.cumulant(aversion)[0]
+        log_mean = self.exponential_moments(aversion)[0]
         return Premium(log_mean / aversion, log_mean.mcse / aversion, log_mean.reliable)
 
 
 @dataclass(frozen=True, eq=False)
-class Risk(Tilted):
+class Risk(BaseRisk):
     """A compound loss whose parameters are known only through ``points``.
 
-    ``lay_out(points, mixed)`` gives the laws under a points. With ``mixed`` it may integrate
+    ``laws(points, mixed)`` gives the laws at those points. With ``mixed`` it may integrate
     parameters out of the count law, which suits a predictive distribution but no Bayes premium.
-    What is infinite raises `InfinitePremium` with the reason.
     """
 
     points: WeightedPoints
-    lay_out: Callable[[WeightedPoints, bool], Scenarios]
+    laws: Callable[[WeightedPoints, bool], Scenarios]
     count_tail: CountTail
     size_tail: SizeTail | None = None
     terms: Terms = Terms()  # noqa: RUF009
+    _levels: dict[int | None, Scenarios] = field(default_factory=dict, init=False)
 
     @cached_property
     def _nodes(self) -> Scenarios:
-        return self.lay_out(self.points, False)
+        return self.laws(self.points, False)
 
     @property
     def _unlimited(self) -> SizeTail | None:
         payments = self._nodes.payments
         return self.size_tail if payments and math.isinf(payments.limit) else None
 
-    def scenarios(self, level: int = 0) -> Scenarios:
-        """To mix over: all the draws, or a quadrature rule that doubles its order each level."""
-        return self.lay_out(self.points.thinned(level), True)
+    @property
+    def draws(self) -> int:
+        return len(self.points.weights) if self.points.chains else 0
 
-    def predictive(self, **options: Any) -> LossDistribution:
-        from bayesprem.loss.engines import predictive
+    @property
+    def is_count(self) -> bool:
+        return self.size_tail is None
 
-        return predictive(self, **options)
+    def scenarios(self, level: int | None) -> Scenarios:
+        """To mix over: all the draws, or a quadrature rule that doubles its order each level.
+
+        Level None is the posterior's own rule.
+        """
+        if level not in self._levels:
+            points = self.points if level is None else self.points.thinned(level)
+            self._levels[level] = self.laws(points, True)
+        return self._levels[level]
 
     def index(self, kind: str = "index") -> float:
-        """The loss's moments are finite below this order; see `CountTail` for the other kinds."""
         return min(getattr(self.count_tail, kind), getattr(self._unlimited, kind, math.inf))
 
     def require(self, order: float, kind: str = "index") -> None:
-        """Raise unless the moment of that order is finite."""
         if order >= getattr(self.count_tail, kind):
             raise InfinitePremium(self.count_tail.reason)
         if self._unlimited and order >= getattr(self._unlimited, kind):
             raise InfinitePremium(self._unlimited.reason(order))
 
     def caution(self, power: float) -> None:
-        """Warn if a figure that grows like E[X^power | parameters] rests on a prior's bound."""
         if self._unlimited:
             self._unlimited.caution(power)
 
@@ -126,22 +143,21 @@ class Risk(Tilted):
             return Premium(value)
         return Premium(value, self.points.standard_error(influence), reliable)
 
-    def net_premium(self) -> Premium:
-        """The predictive mean."""
+    @cached_property
+    def mean(self) -> Premium:
         self.require(1)
-        nodes = self._nodes
-        means = nodes.product(nodes.counts.mean(), nodes.moment(1))
-        return self._premium(nodes.weights @ means, means, self.index("mean_index") > 2)
+        means = self._nodes.means
+        return self._premium(self._nodes.weights @ means, means, self.index("mean_index") > 2)
 
     def expected_loss_quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
         """Of E[S | parameters] under the posterior, to within a hundredth or two of its sd."""
         for level in (4, 2, 1):
-            nodes = self.lay_out(self.points.thinned(level), False)
+            nodes = self.laws(self.points.thinned(level), False)
             counts = np.ones(1) if nodes.count_weights is None else nodes.count_weights
             if len(counts) * len(nodes.weights) < 2e6:
                 break
         means = nodes.counts.mean() if nodes.count_weights is None else nodes.counts.mean()[:, None]
-        losses, place = np.unique(means * nodes.moment(1), return_inverse=True)
+        losses, place = np.unique(means * nodes.mean_payment, return_inverse=True)
         weights = np.bincount(place.ravel(), np.outer(counts, nodes.weights).ravel())
         reached = np.cumsum(weights)
         # A node stands for a stretch about itself, unless it is so heavy as to be a point mass.
@@ -149,18 +165,12 @@ class Risk(Tilted):
         steps = np.column_stack([reached - weights + spread, reached - spread]).ravel()
         return np.interp(levels, steps, losses.repeat(2))
 
+    @cached_property
     def variance(self) -> Premium:
-        """The predictive variance."""
         self.require(2)
-        nodes, centre = self._nodes, self.net_premium()
-        count, first = nodes.counts.mean(), nodes.moment(1)
-        squares = nodes.product(count, np.maximum(nodes.moment(2) - first**2, 0))
-        squares = squares + nodes.product(nodes.counts.variance(), first**2)
-        typical = nodes.product(count, 1.0)
-        if nodes.count_weights is not None:
-            squares += nodes.product((count - typical[0]) ** 2, first**2)
-        squares += (typical * first - centre) ** 2
-        return self._premium(nodes.weights @ squares, squares, self.index() > 4)
+        means, spreads = self._nodes.moments()
+        squares = spreads + (means - self.mean) ** 2
+        return self._premium(self._nodes.weights @ squares, squares, self.index() > 4)
 
     def _variance_premiums(self) -> tuple[np.ndarray, np.ndarray]:
         """P and P² at each node, for the risk premium P = E[S²]/E[S] = a·E[Y] + E[Y²]/E[Y]."""
@@ -168,7 +178,7 @@ class Risk(Tilted):
         self.require(2, "ratio_index")
         self.caution(math.sqrt(6))  # a lognormal's P² grows like exp(3σ²)
         nodes = self._nodes
-        count, first = nodes.counts.mean(), nodes.moment(1)
+        count, first = nodes.counts.mean(), nodes.mean_payment
         spread = np.divide(nodes.counts.variance(), count, out=np.ones_like(count), where=count > 0)
         a, b = count + spread - 1, nodes.payments.moment_ratio() if nodes.payments else 1.0
         squares = nodes.product(a**2, first**2) + 2 * nodes.product(a, first * b) + b**2
@@ -198,7 +208,7 @@ class Risk(Tilted):
             most = payments.limit if payments else 1.0
             return np.expm1(h * most), most * np.exp(h * most)
 
-    def _tilt_fault(self, h: float, esscher: bool) -> str | None:
+    def _why_infinite(self, h: float, esscher: bool) -> str | None:
         """Why E[e^(hS)], or for ``esscher`` E[e^(hP)], is infinite; None if it is finite."""
         most = self._nodes.counts.largest()
         if self._unlimited and math.isfinite(most) and h < self._unlimited.few(most, esscher):
@@ -207,6 +217,10 @@ class Risk(Tilted):
             gain, slope = self._worst_mgf(h)
         except InfinitePremium as fault:
             return str(fault)
+        # Where the draws are the whole posterior, the priors' worst corner may be none of them.
+        exhaustive = getattr(self.points, "exhaustive", False)
+        if exhaustive and not np.isnan(self._cumulants(self.points, h)[1]).any():
+            return None
         tail = self.count_tail
         load, room = gain, tail.reach
         if esscher and math.isfinite(tail.decay):
@@ -222,17 +236,17 @@ class Risk(Tilted):
         self, points: WeightedPoints, h: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each scenario's weight, log E[e^(hS)] and Esscher premium."""
-        nodes = self.lay_out(points, False)
+        nodes = self.laws(points, False)
         counts, weights = nodes.counts, nodes.weights
-        with np.errstate(over="ignore", invalid="ignore"):  # `_premium` refuses the outcome
+        with np.errstate(over="ignore", invalid="ignore"):  # `_premium` refuses the result
             gain, slope = nodes.payments.mgf(h) if nodes.payments else (np.expm1(h), np.exp(h))
             if nodes.count_weights is not None:
                 counts, weights = counts[:, None], np.outer(nodes.count_weights, weights)
             cumulant, premium = counts.log_pgf(gain), counts.log_pgf_slope(gain) * slope
         return weights.ravel(), cumulant.ravel(), premium.ravel()
 
-    def _tilted(self, h: float, esscher: bool) -> tuple[Premium, Premium]:
-        if fault := self._tilt_fault(h, esscher):
+    def exponential_moments(self, h: float, esscher: bool = False) -> tuple[Premium, Premium]:
+        if fault := self._why_infinite(h, esscher):
             raise InfinitePremium(fault)
 
         def exponent(points: WeightedPoints) -> np.ndarray:
@@ -257,7 +271,7 @@ class Risk(Tilted):
                 "which is poorly covered, and is probably too low. Use a smaller value.",
                 AccuracyWarning,
             )
-        reliable = trusted and not self._tilt_fault(2 * h, esscher)
+        reliable = trusted and not self._why_infinite(2 * h, esscher)
         ratios = shares * len(shares)
         return (
             self._premium(log_mean, ratios, reliable),

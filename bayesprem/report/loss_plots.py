@@ -13,7 +13,6 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from bayesprem import formatting
 from bayesprem.errors import InfinitePremium, InputError
 from bayesprem.loss.cover import Cover
-from bayesprem.loss.tables import main_cover
 from bayesprem.report import canvas
 
 if TYPE_CHECKING:
@@ -28,13 +27,13 @@ _STYLES = (
 
 def _losses(loss: LossDistribution) -> tuple[np.ndarray, bool]:
     """Where to draw the curves, and whether they jump at each of these points."""
-    cover = main_cover(loss)
+    cover = loss.cover
     chance = max(cover.sf(np.zeros(1))[0], 1e-9)
-    rarest = max(_RAREST * chance, 10 / (loss._outcome.periods or math.inf))
+    rarest = max(_RAREST * chance, 10 / (cover.aggregate.periods or math.inf))
     low, high = cover.quantile(np.array([1e-3, 1 - min(rarest, chance / 2)]))
     low = 0.0 if 0 < low < high / 4 else low
     high = high if high > low else low + max(abs(low), 1.0)
-    step = loss.step or (1.0 if loss._outcome.is_count else 0.0)
+    step = loss.step or (1.0 if loss.cover.aggregate.risk.is_count else 0.0)
     if step and high - low <= 150 * step:
         points = np.arange(np.floor((low + cover.shift) / step), (high + cover.shift) / step + 1.5)
         return np.maximum(step * points - cover.shift, low), True
@@ -68,7 +67,7 @@ def plot_loss(loss: LossDistribution, plug_in: LossDistribution | None, axes: An
     if np.size(axes) != 2:
         raise InputError("axes must be two Matplotlib axes, as from plt.subplots(1, 2).")
     (left, right), (x, jumps) = map(canvas.axes, np.ravel(axes)), _losses(loss)
-    covers = [main_cover(each) for each in (loss, plug_in) if each is not None]
+    covers = [each.cover for each in (loss, plug_in) if each is not None]
     chances, prices = [c.sf(x) for c in covers], [_stop_loss(c, x) for c in covers]
     for chance, price, style in zip(chances, prices, _STYLES, strict=False):
         left.plot(x, chance, drawstyle="steps-post" if jumps else "default", **style)
@@ -80,7 +79,7 @@ def plot_loss(loss: LossDistribution, plug_in: LossDistribution | None, axes: An
             "With parameter uncertainty it is infinite" if plug_in else "It is infinite"
         )
     _scale(right, next((p for p in prices if p is not None), np.zeros(0)), formatting.tick)
-    unit = "Claims" if loss._outcome.is_count else "Loss"
+    unit = "Claims" if loss.cover.aggregate.risk.is_count else "Loss"
     left.set(xlabel=unit, ylabel="Probability of more")
     right.set(xlabel="Priority", ylabel="Stop-loss premium")
     for ax in (left, right):

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayesprem import formatting
-from bayesprem.loss import tables
 
 if TYPE_CHECKING:
     from bayesprem.loss.distribution import LossDistribution
@@ -33,12 +32,12 @@ def _two_digits(x: float) -> str:
 
 
 def add_portfolio(document: Document, posterior: Any, source: str, notes: list[str]) -> None:
-    section, holdings = document.section("portfolio", "Portfolio"), posterior.model.holdings
+    section, sums = document.section("portfolio", "Portfolio"), posterior.model.sums_at_risk
     section.fact("source", source)
-    section.fact("lives", float(holdings.units.sum()))
-    section.fact("sum_at_risk", float(holdings.units @ holdings.amount), format="money")
-    section.fact("smallest_sum", float(holdings.amount.min()), format="money")
-    section.fact("largest_sum", float(holdings.amount.max()), format="money")
+    section.fact("lives", float(sums.units.sum()))
+    section.fact("sum_at_risk", float(sums.units @ sums.amount), format="money")
+    section.fact("smallest_sum", float(sums.amount.min()), format="money")
+    section.fact("largest_sum", float(sums.amount.max()), format="money")
     section.text("notes", notes)
     frame = posterior.credibility()
     headings = {name: name.replace("_", " ").capitalize() for name in ["class", *frame]}
@@ -54,15 +53,15 @@ def add_loss(
     for name in ("deductible", "limit"):
         if cover[name]:
             section.fact(name, cover[name], f"{name.capitalize()} on each claim", "money")
-    section.fact("method", tables.how(loss))
-    values = tables.figures(loss)
+    section.fact("method", loss.how)
+    values = loss.figures()
     frame = pd.DataFrame(
         {"predictive": np.array(list(values.values()))}, pd.Index(values, name="figure")
     )
     if any(value.mcse for value in values.values()):
         frame["mcse"] = [value.mcse for value in values.values()]
         frame["reliable"] = [value.reliable for value in values.values()]
-    frame["plug_in"] = np.array(list(tables.figures(plug_in).values()))
+    frame["plug_in"] = np.array(list(plug_in.figures().values()))
     headings = _HEADINGS | {"figure": "", "predictive": "Predictive", "plug_in": "Plug-in"}
     formats: dict[str, Any] = {"predictive": "money", "plug_in": "money", "mcse": _two_digits}
     section.table("figures", frame, headings=headings, formats=formats)

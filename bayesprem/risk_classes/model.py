@@ -16,8 +16,8 @@ from bayesprem.frequency.poisson import Poisson, PoissonLaw
 from bayesprem.inference.observations import Observations, less_one
 from bayesprem.inference.row_groups import RowGroups, group
 from bayesprem.inference.sampling.plan import Plan
-from bayesprem.loss.portfolio.holdings import Holdings
-from bayesprem.loss.portfolio.risks import PortfolioRisk
+from bayesprem.loss.portfolio import PortfolioRisk
+from bayesprem.loss.sums_at_risk import SumsAtRisk
 from bayesprem.loss.terms import Terms
 from bayesprem.model import POSITIVE, Model
 from bayesprem.numerics.weighted_points import Points, Values, WeightedPoints
@@ -121,12 +121,12 @@ class RiskClasses(Model):
         return cls(**found, rates=rates) if q is None else cls.from_life_table(**table | found)
 
     @cached_property
-    def holdings(self) -> Holdings:
+    def sums_at_risk(self) -> SumsAtRisk:
         ragged = bool(self.amounts) and isinstance(self.amounts[0], tuple)
         amount = np.concatenate(self.amounts if ragged else [self.amounts] * len(self.units))
         owner = np.arange(len(self.units)).repeat([len(row) for row in self.units])
         units = np.concatenate(self.units)
-        return Holdings(owner[units > 0], amount[units > 0], units[units > 0], len(self.units))
+        return SumsAtRisk(owner[units > 0], amount[units > 0], units[units > 0], len(self.units))
 
     def priors(self) -> dict[str, Parameter]:
         return dict(zip(arguments.parameter_names(self.labels), self.rates, strict=True))
@@ -203,14 +203,14 @@ class RiskClasses(Model):
 
     def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Any:
         counts = []
-        parts = self.priors().items(), self._cells(data), self.holdings.sizes
+        parts = self.priors().items(), self._cells(data), self.sums_at_risk.lives
         for (name, prior), groups, lives in zip(*parts, strict=True):
             own = Points({"rate": points.values[name]}) if points.chains else points.part(name)
             seen = Experience(counts=[0], exposure=[groups.volume])  # all that bears on its tail
             exposure = terms.exposure * terms.risks * lives
             counts.append(Poisson(rate=prior).risk(own, seen, Terms(exposure)))
         error = points.standard_error if points.chains else None
-        paid = self.holdings.paid(terms.deductible, terms.limit)
+        paid = self.sums_at_risk.paid(terms.deductible, terms.limit)
         return PortfolioRisk(paid, counts, list(map(quoted, self.labels)), error)
 
     def observations(self, data: Experience) -> list[Observations]:
@@ -260,11 +260,11 @@ class RiskClasses(Model):
         if sum(map(len, self.units)) <= 30 and len(self.units) <= 6:
             plain = self.labels == tuple(range(len(self.labels)))
             return describe(self, self.keywords() | ({"labels": None} if plain else {}))
-        holdings = self.holdings
+        sums = self.sums_at_risk
         return (
-            f"RiskClasses({holdings.units.sum():,.10g} lives in "
-            f"{counted(holdings.classes, 'class', 'classes')}, with sums from "
-            f"{holdings.amount.min():,.10g} to {holdings.amount.max():,.10g})"
+            f"RiskClasses({sums.units.sum():,.10g} lives in "
+            f"{counted(sums.classes, 'class', 'classes')}, with sums from "
+            f"{sums.amount.min():,.10g} to {sums.amount.max():,.10g})"
         )
 
 

@@ -42,7 +42,7 @@ class ClassesPosterior(Posterior):
         means = np.array([mean_of(prior) for prior in priors.values()])
         between = exposure * np.array([getattr(prior, "sd", 0.0) for prior in priors.values()]) ** 2
         columns = {
-            "lives": self.model.holdings.sizes,
+            "lives": self.model.sums_at_risk.lives,
             "exposure": exposure,
             "claims": claims.round().astype(int),
             "prior_rate": means,

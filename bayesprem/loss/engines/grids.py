@@ -9,10 +9,11 @@ import numpy as np
 
 from bayesprem.errors import InputError
 from bayesprem.formatting import number
-from bayesprem.loss import fft, recursion
-from bayesprem.loss.lattice import Claims, Grid, discretize
-from bayesprem.loss.mixing import Runs, body_moments, pick, strata, variances
-from bayesprem.loss.risk import Scenarios
+from bayesprem.loss.engines import fft, panjer
+from bayesprem.loss.engines.discretization import DiscreteClaims, Grid, discretize
+from bayesprem.loss.engines.mixing import upper_strata
+from bayesprem.loss.jackknife import Blocks
+from bayesprem.loss.scenarios import Scenarios, median
 
 MOST_POINTS = 2**23
 _END = 1e-14  # a grid ends where the chance of more, given a loss at all, is down to this
@@ -31,20 +32,15 @@ class Pilot:
     """A rough exceedance curve, given a loss at all. Its few scenarios and coarse grid err high."""
 
     def __init__(self, nodes: Scenarios) -> None:
-        first, second = body_moments(nodes)
-        claims = nodes.counts.mean()
+        typical = nodes.typical_losses()
         if nodes.count_weights is not None:
-            rows, shares = strata(
-                claims + 3 * np.sqrt(nodes.counts.variance()), nodes.count_weights
-            )
+            high = nodes.counts.mean() + 3 * np.sqrt(nodes.counts.variance())
+            rows, shares = upper_strata(high, nodes.count_weights)
             nodes = replace(nodes, counts=nodes.counts[rows], count_weights=shares)
-            claims = np.quantile(claims[rows], 0.5, weights=shares, method="inverted_cdf")
-        typical = claims * first + second / np.maximum(first, 1e-300)
-        rows, shares = strata(typical, nodes.weights)
-        self.nodes = pick(nodes, rows, shares)
+        rows, shares = upper_strata(typical, nodes.weights)
+        self.nodes = nodes.pick(rows, shares)
         self._size = 2048 if len(rows) == 1 else 1024
-        span = 4 * float(np.quantile(typical[rows], 0.5, weights=shares, method="inverted_cdf"))
-        self._x, self._sf = self._curve(span or 1.0)
+        self._x, self._sf = self._curve(4 * median(typical[rows], shares) or 1.0)
         # On a coarse grid small claims fall to 0, so the chance of a loss is taken without one.
         assert self.nodes.payments is not None
         each = (
@@ -61,7 +57,7 @@ class Pilot:
 
     def _curve(self, span: float) -> tuple[np.ndarray, np.ndarray]:
         grid = Grid(span / self._size, self._size, outside=1e-7)
-        result = fft.compound(Claims(self.nodes, Runs(self.nodes.weights, False), grid))
+        result = fft.compound(DiscreteClaims(self.nodes, Blocks(self.nodes.weights), grid))
         sf = np.minimum.accumulate(result.sums[0])
         noise = result.noise * np.exp(np.linspace(0, result.tilt, self._size))
         return grid.step * np.arange(1, self._size + 1), np.where(sf > 3 * noise, sf, 0)
@@ -129,16 +125,16 @@ def chosen(nodes: Scenarios, discretization: str, recursive: bool) -> Grid:
     if not pilot.positive:
         return Grid(1.0, 16, discretization, 0.0)
     if recursive:
-        while size > 1024 and recursion.work(len(nodes.weights), size, size) > 2e9:
+        while size > 1024 and panjer.work(len(nodes.weights), size, size) > 2e9:
             size //= 2
     middle, high = pilot.point(0.5), pilot.point(0.1)
     span = pilot.point(_END, (64 if size >= 2**15 else 16) * middle)
 
     # Spreading a claim over two points adds at most step²/4, or step × claim, to the variance.
     body = replace(pilot.nodes, payments=replace(payments, limit=min(payments.limit, high)))
-    mean = body.weights @ body.product(body.counts.mean(), body.moment(1))
-    claims = body.weights @ body.product(body.counts.mean(), payments.sf(0.0))
-    variance = variances(body, Runs(body.weights, False), body.moment(1), body.moment(2))[0]
+    mean = body.weights @ body.means
+    claims = body.weights @ body.total(payments.sf(0.0))
+    variance = body.variances(Blocks(body.weights))[0]
     if pilot.positive > 0.9:
         variance = min(variance, (high - pilot.point(0.9)) ** 2 + (high / 1024) ** 2)
     allowed = variance * (2e-4 if len(nodes.weights) <= 16 and not recursive else 1e-3)

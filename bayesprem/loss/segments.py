@@ -1,4 +1,4 @@
-"""The stretches that an exceedance curve is made of: steps, smooth panels, and a fitted tail."""
+"""The segments that an exceedance curve is made of: steps, polynomials, and a fitted tail."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, laguerre, legendre
 
 
-class Cells(NamedTuple):
+class IntegrationRule(NamedTuple):
     """A rule for integrals against the curve: Σ weight·f(x)·g(sf).
 
     The curve is flat for ``width`` around each x, which is 0 at the node of a smooth stretch.
@@ -36,14 +36,14 @@ def _gauss(lower: np.ndarray, upper: np.ndarray, order: int) -> tuple[np.ndarray
     return lower[..., None] + half * (1 + nodes), half * weights
 
 
-class Piece(ABC):
+class Segment(ABC):
     """P(S > x) for start ≤ x < end."""
 
     start: float
     end: float
     last: float  # its value just before the end
     after: float  # and from the end on
-    beyond: float | None = None  # E[(S − end)₊], where it is known without the later pieces
+    beyond: float | None = None  # E[(S − end)₊], where it is known without the later segments
 
     @abstractmethod
     def sf(self, x: np.ndarray) -> np.ndarray: ...
@@ -57,10 +57,10 @@ class Piece(ABC):
         """Under the curve from x to the end; summed from there, so a small one keeps its digits."""
 
     @abstractmethod
-    def cells(self, lower: float, upper: float) -> Cells: ...
+    def rule(self, lower: float, upper: float) -> IntegrationRule: ...
 
 
-class Steps(Piece):
+class Steps(Segment):
     """``heights[i]`` holds from ``edges[i]`` up to the next edge."""
 
     def __init__(
@@ -86,14 +86,22 @@ class Steps(Piece):
         place = self._place(x)
         return self._areas[place + 1] + (self.edges[place + 1] - x) * self.heights[place]
 
-    def cells(self, lower: float, upper: float) -> Cells:
+    def rule(self, lower: float, upper: float) -> IntegrationRule:
         first, stop = int(self._place(lower)), int(np.searchsorted(self.edges, upper))
         edges = np.clip(self.edges[first : stop + 1], lower, upper)
         widths = np.diff(edges)
-        return Cells(edges[:-1] + widths / 2, widths, widths, self.heights[first:stop])
+        return IntegrationRule(edges[:-1] + widths / 2, widths, widths, self.heights[first:stop])
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and variance, if the steps are evenly spaced and hold all of the loss."""
+        step, middle = self.edges[1] - self.edges[0], int(self.heights.sum())
+        below, above = 1 - self.heights[:middle][::-1], self.heights[middle:]  # they cancel least
+        odd, mean = np.arange(1.0, 2 * max(len(below), len(above)), 2), above.sum() - below.sum()
+        variance = below @ odd[: len(below)] + above @ odd[: len(above)] - mean**2
+        return float(self.edges[middle] + step * mean), float(step**2 * max(variance, 0))
 
 
-class Panel(Piece):
+class Polynomial(Segment):
     """A stretch on which a polynomial follows log sf. With ``whole`` the loss is a count."""
 
     def __init__(self, start: float, end: float, log_sf: Chebyshev, whole: bool) -> None:
@@ -119,14 +127,14 @@ class Panel(Piece):
         nodes, weights = _gauss(x, np.full(x.shape, self.end), 24)
         return (self._smooth(nodes) * weights).sum(axis=-1)
 
-    def cells(self, lower: float, upper: float) -> Cells:
+    def rule(self, lower: float, upper: float) -> IntegrationRule:
         edges = np.linspace(lower, upper, 9)
         x, weights = (a.ravel() for a in _gauss(edges[:-1], edges[1:], 12))
-        return Cells(x, weights, np.zeros(len(x)), self._smooth(x))
+        return IntegrationRule(x, weights, np.zeros(len(x)), self._smooth(x))
 
 
 @dataclass
-class Tail(Piece):
+class FittedTail(Segment):
     """The curve carried on beyond its last computed point, where sf = height·e^(−u).
 
     With ``power`` it is a generalized Pareto tail, x = start + scale·(e^(shape·u) − 1)/shape.
@@ -186,22 +194,22 @@ class Tail(Piece):
         nodes, weights = laguerre.laggauss(16)
         return self.height * np.exp(-u) * (self._slope(u[..., None] + nodes) @ weights)
 
-    def cells(self, lower: float, upper: float) -> Cells:
+    def rule(self, lower: float, upper: float) -> IntegrationRule:
         if not self.height:
-            return Cells(*np.zeros((4, 0)))
+            return IntegrationRule(*np.zeros((4, 0)))
         # As far as sf, and the square of x, stay within floating point.
         most = min(690 - self._depth, 300 / max(self._bend, 0.1) if self.power else math.inf)
         first, stop = np.minimum(self._u(np.array([lower, upper])), most)
         edges = np.linspace(first, stop, int(stop - first) // 2 + 2)
         u, weights = (a.ravel() for a in _gauss(edges[:-1], edges[1:], 8))
         sf = self.height * np.exp(-u)
-        return Cells(self._x(u), weights * self._slope(u), np.zeros(len(u)), sf)
+        return IntegrationRule(self._x(u), weights * self._slope(u), np.zeros(len(u)), sf)
 
 
-def fitted_tail(seen: Cells, start: float, height: float, index: float) -> Tail:
+def fitted_tail(seen: IntegrationRule, start: float, height: float, index: float) -> FittedTail:
     """The tail that goes on as ``seen`` ends. Moments of order ``index`` and up are infinite."""
     if height <= 0 or not len(seen.x):
-        return Tail(start, 0.0)
+        return FittedTail(start, 0.0)
     # A step's height belongs at its middle, and so does that of the first step left out.
     half = float(seen.width[-1]) / 2
     x = np.r_[seen.x, start + half][::-1]
@@ -209,7 +217,7 @@ def fitted_tail(seen: Cells, start: float, height: float, index: float) -> Tail:
     gap = min(3.5, rise[-1] / 2)
     near, far = -np.diff(np.interp([0, gap, 2 * gap], rise, x))
     if min(gap, near, far) <= 0:
-        return Tail(start, 0.0)
+        return FittedTail(start, 0.0)
     shape, power = math.log(near / far) / gap, math.isfinite(index)
     scale = near / gap / (-math.expm1(-shape * gap) / (shape * gap) if shape else 1.0)
     settled = abs(shape - 1 / index) < (0.02 / index if power else 1e-3)
@@ -217,4 +225,4 @@ def fitted_tail(seen: Cells, start: float, height: float, index: float) -> Tail:
         shape = 1 / index if settled else min(max(shape, 0), 1 / index)
     scale = max(scale - shape * half, scale / 2)
     height = min(height * math.exp(min(half / scale, 1)), float(seen.sf[-1]))
-    return Tail(start, height, scale, shape, power, settled)
+    return FittedTail(start, height, scale, shape, power, settled)

@@ -3,29 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from bayesprem.loss import mixing, pointwise
+from bayesprem.loss.aggregate import AggregateLoss
+from bayesprem.loss.engines import mixing
+from bayesprem.loss.engines.interpolation import Formula, Interpolation
 from bayesprem.loss.laws import average
-from bayesprem.loss.outcome import Outcome, leaving_out
-from bayesprem.loss.risk import Risk, Scenarios
+from bayesprem.loss.risk import Risk
+from bayesprem.loss.scenarios import Scenarios, median
+from bayesprem.numerics.weighted_points import WeightedPoints
 
-if TYPE_CHECKING:
-    from bayesprem.numerics.weighted_points import WeightedPoints
-
-Levels = Callable[[int], Scenarios]
 _BANDS = (1, 16, 144)  # of Poisson means; up to the last, every term is summed
 _MOST_FOLLOWED = 100
 _STRIDES = np.arange(-48, 49)
 
 
 def of_counts(nodes: Scenarios, kind: str, k: np.ndarray) -> np.ndarray:
-    weights = mixing.count_weights(nodes)
+    weights = nodes.weights_of_counts
     if kind == "pmf":
         return nodes.counts.average_pmf(k, weights)
     if math.isfinite(largest := nodes.counts.largest()):
@@ -43,7 +40,7 @@ class Exponentials:
         assert nodes.payments is not None
         if nodes.payments.deductible > nodes.payments.threshold:
             # Above a deductible a claim is exponential again, so it only thins the count.
-            nodes = mixing.paired(nodes)
+            nodes = nodes.paired()
             assert nodes.payments is not None
             thinned = nodes.counts.thinned(nodes.payments.sf(0.0))
             assert thinned is not None
@@ -109,13 +106,14 @@ class Exponentials:
         return values
 
 
-def is_exponential(nodes: Scenarios, parameters: int) -> bool:
+def is_exponential(risk: Risk) -> bool:
     """Whether each payment is exponential or nothing, and the count a mixed Poisson."""
+    nodes, parameters = risk.scenarios(0), len(risk.points.names)
     payments = nodes.payments
     if payments is None or payments.certain or math.isfinite(payments.limit):
         return False
     # With three uncertain parameters the formula can take minutes, and the transform seconds.
-    if parameters > 2 and len(nodes.weights) > 1 and len(mixing.count_weights(nodes)) > 1:
+    if parameters > 2 and len(nodes.weights) > 1 and len(nodes.weights_of_counts) > 1:
         return False
     return payments.law.exponential_rate() is not None and bool(nodes.counts.thinned(1))
 
@@ -124,19 +122,19 @@ def _followed(risk: Risk, k: float) -> float:
     """A probability so small that it comes from far out in the posterior, by a rule of its own."""
 
     def log_pmf(points: WeightedPoints) -> np.ndarray:
-        return risk.lay_out(points, False).counts.log_pmf(k)
+        return risk.laws(points, False).counts.log_pmf(k)
 
     points = risk.points.adapted_to(log_pmf)
     return math.exp(special.logsumexp(points.log_weights + log_pmf(points)))
 
 
-def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
+def _formula(risk: Risk) -> Formula:
     """An exact posterior's probabilities. A count's are refined point by point, while cheap."""
     # A posterior with only one rule has none to compare it with, and may have millions of nodes.
     has_one_rule = risk.points.thinned(0) is risk.points
-    nodes = at(0) if has_one_rule else mixing.full_or_finer(risk, at)
+    nodes = risk.scenarios(0) if has_one_rule else mixing.for_formula(risk)
     exponentials = Exponentials(nodes) if nodes.payments else None
-    first = 0 if has_one_rule else mixing.settled_level(at) + 1
+    first = 0 if has_one_rule else mixing.settled_level(risk) + 1
 
     def formula(kind: str, x: np.ndarray) -> np.ndarray:
         if exponentials:
@@ -144,10 +142,13 @@ def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
         values, left, level = of_counts(nodes, kind, x), np.arange(len(x)), first
         # Far out a rule's nodes lie further apart than each one's count is wide.
         while (
-            len(left) and len(risk.points.names) == 1 and len(at(level).weights) > 8 and level < 8
+            len(left)
+            and len(risk.points.names) == 1
+            and len(risk.scenarios(level).weights) > 8
+            and level < 8
         ):
             level += 1
-            finer = of_counts(at(level), kind, x[left])
+            finer = of_counts(risk.scenarios(level), kind, x[left])
             changed = np.abs(finer - values[left]) > 1e-8 * finer + 1e-13
             left = left[changed]
             values[left] = finer[changed]
@@ -159,26 +160,19 @@ def _formula(risk: Risk, at: Levels) -> pointwise.Formula:
     return formula
 
 
-def outcome(risk: Risk, at: Levels) -> Outcome:
-    nodes, means = at(0), None
-    runs = mixing.Runs(nodes.weights, bool(risk.points.chains))
-    if risk.points.chains:
+def aggregate_loss(risk: Risk) -> AggregateLoss:
+    nodes, blocks = risk.scenarios(0), risk.blocks()
 
-        def formula(kind: str, k: np.ndarray) -> np.ndarray:
-            sums = [of_counts(mixing.pick(nodes, run), kind, k) for run in runs]
-            return leaving_out(np.array(sums), runs.shares)
+    def of_draws(kind: str, k: np.ndarray) -> np.ndarray:
+        return blocks.replicates(np.array([of_counts(nodes.pick(b), kind, k) for b in blocks]))
 
-        means = runs.averages(nodes.counts.mean()) if risk.index() > 1 else None
-    else:
-        formula = _formula(risk, at)  # type: ignore[assignment]
-        means = np.array([risk.net_premium()]) if risk.index() > 1 else None
-    first, second = mixing.body_moments(nodes)
-    typical = nodes.product(nodes.counts.mean(), first) + second / np.maximum(first, 1e-300)
-    scale = float(np.quantile(typical, 0.5, weights=nodes.weights, method="inverted_cdf")) or 1.0
-    panels = pointwise.Panels(formula, nodes.payments is None, scale, means)
-    number = len(runs) + 1 if len(runs) > 1 else 1
-    curves = pointwise.curves(panels, number, risk.index(), mixing.highest(nodes))
-    result = Outcome(risk, curves, "exact")
-    if number > 1 and risk.index() > 2:
-        result.variances = mixing.variances(nodes, runs, 1.0, 1.0)
-    return result
+    means = None
+    if risk.index() > 1:
+        means = blocks.averages(nodes.means) if risk.draws else np.array([risk.mean])
+    scale = median(nodes.typical_losses(), nodes.weights) or 1.0
+    formula = of_draws if risk.draws else _formula(risk)
+    curves = Interpolation(formula, risk.is_count, scale, means).curves(
+        len(blocks) + (len(blocks) > 1), risk.index(), nodes.highest()
+    )
+    variances = nodes.variances(blocks) if len(blocks) > 1 and risk.index() > 2 else None
+    return AggregateLoss(risk, curves, "exact", variances=variances)

@@ -10,7 +10,7 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
-class Holdings:
+class SumsAtRisk:
     """``units[i]`` lives of class ``owner[i]`` have the sum ``amount[i]``. Sorted by class."""
 
     owner: np.ndarray
@@ -19,14 +19,14 @@ class Holdings:
     classes: int
 
     @cached_property
-    def sizes(self) -> np.ndarray:
+    def lives(self) -> np.ndarray:
         """The lives in each class."""
         return np.bincount(self.owner, self.units, self.classes)
 
     @cached_property
     def shares(self) -> np.ndarray:
         """Each entry's part of its class."""
-        return self.units / self.sizes[self.owner]
+        return self.units / self.lives[self.owner]
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """By class, of a value for each entry."""
@@ -37,12 +37,32 @@ class Holdings:
         rows = slice(*np.searchsorted(self.owner, [position, position + 1]))
         return self.amount[rows], self.shares[rows]
 
+    def masses(self, position: int) -> tuple[int, np.ndarray]:
+        """Of whole sums: a class's smallest (at most 0), and the chance of each from there up."""
+        sums, shares = self.of_class(position)
+        least = int(sums.min(initial=0))
+        return least, np.bincount(sums.astype(int) - least, shares, 1 - least)
+
+    def draw_totals(
+        self, position: int, counts: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The cost of so many claims of a class: sum by sum or claim by claim, as is quicker."""
+        sums, shares = self.of_class(position)
+        work, totals, cumulative = min(len(sums), counts.mean()), [], np.cumsum(shares)[:-1]
+        for part in np.array_split(counts, min(int(len(counts) * work) // 2**18 + 1, len(counts))):
+            if work == len(sums):
+                totals.append(rng.multinomial(part, shares / shares.sum()) @ sums)
+            else:
+                paid = sums[np.searchsorted(cumulative, rng.random(part.sum()), "right")]
+                totals.append(np.bincount(np.arange(len(part)).repeat(part), paid, len(part)))
+        return np.concatenate(totals)
+
     def mgf(self, h: float) -> tuple[np.ndarray, np.ndarray]:
         """E[e^(hY)] − 1 and E[Y e^(hY)] of one claim, by class."""
         gains = np.expm1(h * self.amount)
         return self.average(gains), self.average(self.amount * (1 + gains))
 
-    def paid(self, deductible: float, limit: float) -> Holdings:
+    def paid(self, deductible: float, limit: float) -> SumsAtRisk:
         """After the terms on each claim. A negative sum is under any deductible and any limit."""
         amount = np.maximum(self.amount - deductible, 0) if deductible else self.amount
         return replace(self, amount=np.minimum(amount, limit))
@@ -65,7 +85,7 @@ class Holdings:
             parts *= more
         return None
 
-    def in_steps(self, step: float, discretization: str) -> Holdings:
+    def in_steps(self, step: float, discretization: str) -> SumsAtRisk:
         """Whole numbers of steps: the nearest, or a split between two that keeps the mean."""
         ratios = np.where(self.is_on(step), np.round(self.amount / step), self.amount / step)
         if discretization == "round":
@@ -75,4 +95,4 @@ class Holdings:
         amount = (np.floor(ratios)[:, None] + [0, 1]).ravel()
         units = (self.units[:, None] * np.column_stack([1 - up, up])).ravel()
         kept = units > 0
-        return Holdings(self.owner.repeat(2)[kept], amount[kept], units[kept], self.classes)
+        return SumsAtRisk(self.owner.repeat(2)[kept], amount[kept], units[kept], self.classes)

@@ -11,10 +11,9 @@ import math
 import numpy as np
 from scipy import fft
 
-from bayesprem.loss.lattice import Claims, Compounded
+from bayesprem.loss.engines.discretization import DiscreteClaims, GridLoss
 from bayesprem.loss.laws import CountLaw, average
-from bayesprem.loss.mixing import pick
-from bayesprem.loss.risk import Scenarios
+from bayesprem.loss.scenarios import Scenarios
 
 NEGLIGIBLE = -42.0  # the log of a generating function that adds nothing
 _EPS = 2.0**-52
@@ -31,7 +30,7 @@ def expm1(z: np.ndarray) -> np.ndarray:
     return values
 
 
-class Circle:
+class Frequencies:
     """The points z at which a transform of an even ``size`` evaluates, drawn in by ``tilt``.
 
     What lies beyond the terms wraps around onto them, damped by e^(−tilt).
@@ -133,28 +132,30 @@ def _pgf_at_drops(counts: CountLaw) -> np.ndarray:
     return np.exp(counts.log_pgf(-_DROPS))
 
 
-def _live_points(circle: Circle, sf: np.ndarray, radius: float) -> int:
+def _live_points(frequencies: Frequencies, sf: np.ndarray, radius: float) -> int:
     """How many of the first points can have |pgf of a claim| ≥ radius, in any of these rows."""
     if radius < 0.5:
-        return circle.points
+        return frequencies.points
     shared = np.maximum(-np.diff(sf, prepend=1, append=0), 0).min(axis=0)
-    damped = shared * circle.damping(len(shared))
+    damped = shared * frequencies.damping(len(shared))
     # A shorter transform will do: between its points the pgf moves no faster than the mean.
     mean = damped @ np.arange(len(damped))
     size = 2 * fft.next_fast_len(int(max(len(damped), 4 * mean / (1 - radius))) // 2 + 1, True)
-    if 2 * size > circle.size and len(sf) < 4:
-        return circle.points
-    size, slack = (size, math.pi * mean / size) if size < circle.size else (circle.size, 0.0)
+    if 2 * size > frequencies.size and len(sf) < 4:
+        return frequencies.points
+    size, slack = (
+        (size, math.pi * mean / size) if size < frequencies.size else (frequencies.size, 0.0)
+    )
     bound = np.abs(fft.rfft(damped[:size], size)) + damped[size:].sum() + slack + 1 - shared.sum()
     last = np.flatnonzero(bound >= radius).max(initial=0)
-    return min(math.ceil((last + 1) * circle.size / size), circle.points)
+    return min(math.ceil((last + 1) * frequencies.size / size), frequencies.points)
 
 
 class _Mixer:
     """Mixes the exceedance curves of the scenarios, a block at a time."""
 
-    def __init__(self, claims: Claims, circle: Circle) -> None:
-        self._claims, self._circle, nodes = claims, circle, claims.nodes
+    def __init__(self, claims: DiscreteClaims, frequencies: Frequencies) -> None:
+        self._claims, self._frequencies, nodes = claims, frequencies, claims.nodes
         self._mixed = None
         if nodes.count_weights is not None:
             self._mixed = _MixedCounts(nodes.counts, nodes.count_weights)
@@ -173,39 +174,39 @@ class _Mixer:
             gains[live] = self._mixed.gain(u[live], paid)
         return nodes.weights @ gains
 
-    def block(self, run: slice, sf_out: np.ndarray) -> float:
+    def block(self, block: slice, sf_out: np.ndarray) -> float:
         """Write the block's part of P(S > point), and return its part of P(S > 0)."""
-        circle, positive, ones, reached = self._circle, 0.0, 0.0, 0
-        total = np.zeros(circle.points, dtype=complex)
-        for nodes, sf in self._claims.chunks(run, 256):
+        frequencies, positive, ones, reached = self._frequencies, 0.0, 0.0, 0
+        total = np.zeros(frequencies.points, dtype=complex)
+        for nodes, sf in self._claims.chunks(block, 256):
             radii = _radii(nodes) if self._mixed is None else np.repeat(self._radius, len(sf))
             paid = float(sf[:, 0].max())
             positive -= self._gain(nodes, -sf[:, :1] + 0j, radii, paid)[0].real
-            points = _live_points(circle, sf, radii.min())
+            points = _live_points(frequencies, sf, radii.min())
             size, reached = max(2**16 // (points + sf.shape[1]), 1), max(reached, points)
             for start in range(0, len(sf), size):
                 rows = slice(start, start + size)
-                u = circle.transform(sf[rows], points) * circle.less_one(points)
-                total[:points] += self._gain(pick(nodes, rows), u, radii[rows], paid)
-            if points < circle.points:
+                u = frequencies.transform(sf[rows], points) * frequencies.less_one(points)
+                total[:points] += self._gain(nodes.pick(rows), u, radii[rows], paid)
+            if points < frequencies.points:
                 # With many claims the pgf is 0 at the other points. Leave its −1 out at all.
                 total[:points] += nodes.weights.sum()
                 ones += nodes.weights.sum()
-        circle.invert(total[:reached] / circle.less_one(reached), sf_out)
-        sf_out -= ones / math.expm1(-circle.tilt)
+        frequencies.invert(total[:reached] / frequencies.less_one(reached), sf_out)
+        sf_out -= ones / math.expm1(-frequencies.tilt)
         return positive
 
 
-def compound(claims: Claims) -> Compounded:
+def compound(claims: DiscreteClaims) -> GridLoss:
     """P(S > point) on the grid. It is padded and tilted only if something would wrap around."""
     size, outside = claims.grid.size, claims.grid.outside
-    room = np.empty((len(claims.runs), size + -size % _STRANDS))
+    room = np.empty((len(claims.blocks), size + -size % _STRANDS))
     sums = room[:, :size]
     for attempt in range(3):
         padding, tilt = (1, 1.0) if outside < 1e-14 else (2, math.log(outside / _EPS) / 3)
         length = 2 * _STRANDS * fft.next_fast_len(math.ceil(padding * size / 2 / _STRANDS), True)
-        mixer = _Mixer(claims, Circle(length, tilt * length / size))
-        positive = sum(mixer.block(run, row) for run, row in zip(claims.runs, room, strict=True))
+        mixer = _Mixer(claims, Frequencies(length, tilt * length / size))
+        positive = sum(mixer.block(*pair) for pair in zip(claims.blocks, room, strict=True))
         # P(S > 0) is known outright, so its excess is exactly what has wrapped around.
         wrapped, end = abs(sums[:, 0].sum() - positive), sums[:, -1].sum()
         if attempt == 2 or wrapped <= max(1e-13 * positive, 1e-6 * end):
@@ -215,4 +216,4 @@ def compound(claims: Claims) -> Compounded:
     some = np.arange(0, size, size // 4096 + 1)
     sf = sums[:, some].sum(axis=0)
     rise = (np.maximum(sf - np.minimum.accumulate(sf), -sf) * np.exp(-tilt * some / size)).max()
-    return Compounded(sums, max(rise, wrapped / 4, _EPS * positive), tilt, wrapped)
+    return GridLoss(sums, max(rise, wrapped / 4, _EPS * positive), tilt, wrapped)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from bayesprem.errors import InputError
-from bayesprem.loss.lattice import Claims, Compounded
+from bayesprem.loss.engines.discretization import DiscreteClaims, GridLoss
 
 MOST_WORK = 5e10  # multiplications
 
@@ -24,7 +26,7 @@ def refuse_if_slow(scenarios: int, size: int, length: int) -> None:
         )
 
 
-def recur(log_first: np.ndarray, flat: np.ndarray, sloped: np.ndarray, size: int) -> np.ndarray:
+def _masses(log_first: np.ndarray, sloped: np.ndarray, size: int, flat: np.ndarray) -> np.ndarray:
     """Rows of masses, from log f(0) and f(y) = Σⱼ (flat[j − 1] + sloped[j − 1]/y)·f(y − j).
 
     The recursion is linear, so it starts from 1 and is scaled down as it grows: f(0) itself
@@ -51,8 +53,11 @@ def recur(log_first: np.ndarray, flat: np.ndarray, sloped: np.ndarray, size: int
     return np.maximum(masses, 0)
 
 
-def exceedance(masses: np.ndarray, log_first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of P(S > point) from rows of masses, and the error in each row."""
+def exceedance(
+    log_first: np.ndarray, sloped: np.ndarray, size: int, flat: Any = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of P(S > point) by the recursion of `_masses`, and the error in each row."""
+    masses = _masses(log_first, sloped, size, np.asarray(flat))
     positive, found = -np.expm1(log_first), masses[:, 1:].sum(axis=1)
     rounding = 1e-15 * (10 - log_first) * positive
     # Where what is missing is no more than rounding, the last masses say more of what is beyond.
@@ -65,20 +70,20 @@ def exceedance(masses: np.ndarray, log_first: np.ndarray) -> tuple[np.ndarray, n
     return sf, np.where(whole, guess, rounding)
 
 
-def compound(claims: Claims) -> Compounded:
+def compound(claims: DiscreteClaims) -> GridLoss:
     """P(S > point) on the grid, for paired scenarios whose counts have Panjer's a and b."""
     size = claims.grid.size
     refuse_if_slow(len(claims.nodes.weights), size, claims.length)
-    sums, noise = np.zeros((len(claims.runs), size)), 0.0
-    for block, run in enumerate(claims.runs):
-        for nodes, sf in claims.chunks(run, size // 8):
+    sums, noise = np.zeros((len(claims.blocks), size)), 0.0
+    for total, block in zip(sums, claims.blocks, strict=True):
+        for nodes, sf in claims.chunks(block, size // 8):
             panjer = nodes.counts.panjer()
             assert panjer is not None
             a, b = (np.broadcast_to(x, len(sf))[:, None] for x in panjer)
             sizes = -np.diff(sf, append=0) / (1 - a + a * sf[:, :1])
             log_first = nodes.counts.log_pgf(-sf[:, 0])
-            masses = recur(log_first, a * sizes, b * sizes * np.arange(1, sf.shape[1] + 1), size)
-            rows, errors = exceedance(masses, log_first)
-            sums[block] += nodes.weights @ rows
+            sloped = b * sizes * np.arange(1, sf.shape[1] + 1)
+            rows, errors = exceedance(log_first, sloped, size, a * sizes)
+            total += nodes.weights @ rows
             noise += nodes.weights @ errors
-    return Compounded(sums, noise)
+    return GridLoss(sums, noise)

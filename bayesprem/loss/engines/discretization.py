@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bayesprem.loss.mixing import Runs, paid_share, pick
+from bayesprem.loss.jackknife import Blocks
 from bayesprem.loss.payment import Payment
-from bayesprem.loss.risk import Scenarios
+from bayesprem.loss.scenarios import Scenarios
+from bayesprem.loss.segments import Steps
 
 _CHUNK = 2**18  # numbers held at once, which keeps memory flat in the number of draws
 _NODES = chebyshev.chebpts2(18)
@@ -32,7 +33,7 @@ class Grid:
 
 
 @dataclass
-class Compounded:
+class GridLoss:
     """Each block's part of P(S > point). Its rounding grows along the grid by e^tilt."""
 
     sums: np.ndarray
@@ -40,32 +41,50 @@ class Compounded:
     tilt: float = 0.0
     wrapped: float = 0.0
 
+    def as_steps(self, blocks: Blocks, step: float, first: int = 0) -> list[Steps]:
+        """The curve and its replicates, made monotone, and ended where rounding takes over."""
+        sf = blocks.replicates(self.sums)
+        size, least = sf.shape[1], 100 * self.noise
+        low = np.flatnonzero(sf[0] <= least * math.exp(self.tilt))
+        lost = low[sf[0, low] <= least * np.exp(self.tilt * low / size)]
+        end = max(int(lost.min(initial=size - 1)), 1)
+        for row in sf[:, : end + 1]:
+            np.fmin.accumulate(np.clip(row, 0, 1, out=row), out=row)
+        edges = np.arange(first, first + end + 1, dtype=float)
+        edges *= step
+        return [Steps(edges, row[:end], row[end]) for row in sf]
 
-class Claims:
+
+def chunks(block: slice, width: int) -> Iterator[slice]:
+    """A block's scenarios, a few at a time. ``width`` numbers go with each."""
+    size = max(_CHUNK // max(width, 1), 1)
+    return (slice(i, min(i + size, block.stop)) for i in range(block.start, block.stop, size))
+
+
+class DiscreteClaims:
     """The payments of every scenario, put on the grid a few at a time.
 
     A claim beyond the grid is held at its end. That changes no probability on the grid, and
     `moments` counts such a claim in full.
     """
 
-    def __init__(self, nodes: Scenarios, runs: Runs, grid: Grid) -> None:
+    def __init__(self, nodes: Scenarios, blocks: Blocks, grid: Grid) -> None:
         assert nodes.payments is not None
-        self.nodes, self.runs, self.grid, self._payments = nodes, runs, grid, nodes.payments
-        share = paid_share(nodes.payments)
-        rare = np.log(share) - np.log1p(nodes.product(nodes.counts.mean(), share)) - 40
+        self.nodes, self.blocks, self.grid, self._payments = nodes, blocks, grid, nodes.payments
+        share = nodes.payments.paid_share
+        rare = np.log(share) - np.log1p(nodes.total(share)) - 40
         with np.errstate(over="ignore"):
             reach = nodes.payments.isf(rare).max() / grid.step
         self.length = math.ceil(min(reach + 1, grid.size))
         self._sums = np.zeros((2, len(nodes.weights)))
 
-    def chunks(self, run: slice, width: int = 0) -> Iterator[tuple[Scenarios, np.ndarray]]:
+    def chunks(self, block: slice, width: int = 0) -> Iterator[tuple[Scenarios, np.ndarray]]:
         """Scenarios, and a row of P(payment > point) for each; ``width`` numbers go with a row."""
-        size, odd = max(_CHUNK // max(self.length, width), 1), 2.0 * np.arange(self.length) + 1
-        for start in range(run.start, run.stop, size):
-            rows = slice(start, min(start + size, run.stop))
+        odd = 2.0 * np.arange(self.length) + 1
+        for rows in chunks(block, max(self.length, width)):
             sf = discretize(self._payments[rows], self.grid, self.length)
             self._sums[:, rows] = sf.sum(axis=1), sf @ odd
-            yield pick(self.nodes, rows), sf
+            yield self.nodes.pick(rows), sf
 
     def moments(self, order: int) -> np.ndarray:
         """Each scenario's moment of a payment on the grid, once all chunks have been drawn."""
