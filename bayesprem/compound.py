@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from scipy import special
 
 from bayesprem.data.experience import Experience
-from bayesprem.errors import InputError
+from bayesprem.errors import AccuracyWarning, InputError, warn
 from bayesprem.frequency.base import CountModel
+from bayesprem.frequency.review import DEFAULT_SETS
 from bayesprem.frequency.trend import trended_exposure
 from bayesprem.inference.independent import Independent
 from bayesprem.inference.observations import Observations, by_refitting, columns
@@ -22,8 +25,9 @@ from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
 from bayesprem.loss.terms import Terms
 from bayesprem.model import Domain, Model
+from bayesprem.numerics.roots import invert
 from bayesprem.numerics.weighted_points import Values, WeightedPoints, strip
-from bayesprem.priors import Parameter
+from bayesprem.priors import Gamma, Parameter, mean_of
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.sizes import Sizes
 
@@ -32,9 +36,28 @@ if TYPE_CHECKING:
 
 COUNTS, SIZES = "frequency_", "severity_"
 
+_FEWEST_TOTALS = 3  # whose scatter says anything of the size of a claim
+
 
 def _totals_alone(data: Experience) -> bool:
     return data.totals is not None and data.counts is None
+
+
+def _likeliest_claims(totals: RowGroups) -> float:
+    """How many claims made up the totals, by maximum likelihood for a Poisson and an exponential.
+
+    The steadier the totals, the more claims. At the maximum, their expected number given the
+    totals equals the number assumed.
+    """
+    paid = totals[totals.observed > 0]
+    shares = np.sqrt(paid.exposure / totals.volume * paid.observed / totals.total)
+
+    def assumed_over_expected(log_claims: float) -> float:
+        z = 2 * shares * math.exp(log_claims)
+        return 1 / (paid.weights @ (shares * special.i0e(z) / special.i1e(z)))
+
+    fewest = math.log(paid.weights.sum())
+    return math.exp(invert(lambda x: assumed_over_expected(x) - 0.5, 0.5, fewest, fewest + 16))
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,6 +67,10 @@ class Compound(Model):
     It takes counts with single amounts; counts with totals, for exponential and gamma sizes; or
     totals alone, for Poisson or Poisson-Lindley counts with exponential sizes. With a threshold,
     the counts and the prediction are of the claims that exceed it.
+
+    Args:
+        frequency: A model from `bayesprem.frequency`.
+        severity: A model from `bayesprem.severity`.
 
     >>> from bayesprem import frequency, priors, severity
     >>> model = Compound(
@@ -92,20 +119,36 @@ class Compound(Model):
         return [k + name for k, part in parts for name in part.multimodal(draws.part(k), data)]
 
     def _resolve(self, data: Experience) -> Self:
-        observed = data.counts
+        data.common_threshold()
+        observed, severity = data.counts, self.severity
         if _totals_alone(data):
             assert data.totals is not None
             self._check_totals_alone(data)
-            observed = (data.totals > 0).astype(int)
+            observed = np.zeros(len(data), dtype=int)
+            if data.totals.any():
+                prior = self._default_size_rate(data)
+                observed = np.ceil(data.totals / prior.rate).astype(int)
+                if severity.priors()["rate"] is None:
+                    severity = replace(severity, rate=prior)  # type: ignore[call-arg]
         elif observed is None and None in self.frequency.priors().values():
             raise InputError(
                 "The data have no counts, and the count model states no prior. Give counts (for a "
                 "claims file, the periods observed), or state a prior; or fit the size model alone."
             )
         frequency = self.frequency.resolve_counts(data, observed)
-        return replace(
-            self, frequency=frequency, severity=self.severity.resolve_sizes(Sizes.of(data))
-        )
+        return replace(self, frequency=frequency, severity=severity.resolve_sizes(Sizes.of(data)))
+
+    def _default_size_rate(self, data: Experience) -> Gamma:
+        """From totals alone: a weak prior about the mean claim that their scatter implies."""
+        groups = RowGroups.of(data, data.totals)
+        paid = groups.weights @ (groups.observed > 0)
+        claims = _likeliest_claims(groups) if groups.weights.sum() >= _FEWEST_TOTALS else paid
+        priors = self.frequency.priors()
+        if next(iter(priors.values())) is not None:  # a stated frequency may promise more claims
+            means = {name: np.array(mean_of(prior or 0)) for name, prior in priors.items()}
+            claims = max(claims, self.frequency.law(means, groups.volume).mean())
+        # With few positive totals, a larger shape keeps the claim's variance finite.
+        return Gamma(shape=0.5 + 1.5 / paid, rate=groups.total / claims)
 
     def _check_totals_alone(self, data: Experience) -> None:
         has_density = type(self.frequency).totals_log_density is not CountModel.totals_log_density
@@ -200,6 +243,16 @@ class Compound(Model):
         if not _totals_alone(data):
             for prefix, part in self.parts().items():
                 part.review(points.part(prefix), data)
+        elif (
+            len(data) < _FEWEST_TOTALS
+            and np.any(data.totals)
+            and self.severity.priors()["rate"] == self._default_size_rate(data)
+        ):
+            warn(
+                f"{DEFAULT_SETS} this premium: so few totals cannot tell many small claims from a "
+                "few large ones, so state a prior for the size's rate or give the counts.",
+                AccuracyWarning,
+            )
 
 
 @cache
