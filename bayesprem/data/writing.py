@@ -1,9 +1,8 @@
 """Writing a table of results, whole or not at all."""
 
 import gzip
-import math
-import tempfile
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,10 @@ import polars as pl
 
 from bayesprem.data.frames import from_pandas
 from bayesprem.data.identifiers import FORMULA
+from bayesprem.data.xlsx_writer import write_sheets
 from bayesprem.errors import InputError
 from bayesprem.files import FilePath, replacing, writable
+from bayesprem.progress import Progress
 
 _SUFFIXES = (".csv", ".tsv", ".csv.gz", ".tsv.gz", ".gz", ".parquet", ".xlsx")
 _SHEET_ROWS, _SHEET_COLUMNS, _CELL_LENGTH = 1_048_575, 16_384, 32_767
@@ -41,16 +42,23 @@ def check_output(
 def write_table(
     frame: pd.DataFrame, path: FilePath, inputs: Iterable[FilePath | None] = ()
 ) -> None:
-    """Write CSV, TSV, gzip, Parquet or xlsx, by suffix. A named index becomes a column."""
+    """Write CSV, TSV, gzip, Parquet or xlsx, by suffix.
+
+    Args:
+        frame: The table. A named index becomes a column.
+        path: Where to write.
+        inputs: Files that must not be written over.
+    """
     target = check_output(path, inputs, len(frame))
-    name, table = target.name.lower(), _columns(frame)
-    with replacing(target) as draft, draft.open("wb") as handle:
+    name = target.name.lower()
+    if name.endswith(".xlsx"):
+        write_workbook(target, {"Sheet1": frame})
+        return
+    with Progress(f"Writing {target.name}"), replacing(target) as draft, draft.open("wb") as handle:
+        table = _columns(frame)
         try:
             if name.endswith(".parquet"):
                 table.write_parquet(handle)
-            elif name.endswith(".xlsx"):
-                with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-                    _write_workbook(table, handle, scratch)
             elif name.endswith(".gz"):
                 with gzip.GzipFile(target.name, "wb", 3, handle, mtime=0) as packed:
                     _write_text(table, packed, name)
@@ -58,6 +66,41 @@ def write_table(
                 _write_text(table, handle, name)
         except pl.exceptions.PolarsError as error:  # a full disk, among others
             raise OSError(str(error).partition("\n")[0]) from error
+
+
+def write_workbook(
+    path: FilePath,
+    sheets: Mapping[str, pd.DataFrame],
+    formats: Mapping[str, str] | None = None,
+    inputs: Iterable[FilePath | None] = (),
+) -> None:
+    """Write a formatted workbook, with a frozen header and fitted columns on every sheet.
+
+    Args:
+        path: Where to write; it ends in .xlsx.
+        sheets: Each sheet's name and table. A named index becomes a column. A column has one
+            type, so one that mixes numbers with text is written as text.
+        formats: Excel's number format by column, such as ``{"premium": "#,##0", "attach":
+            "0.0%"}``, on whichever sheets have it. Other columns get one that suits their values.
+        inputs: Files that must not be written over.
+    """
+    target = check_output(path, inputs, max(map(len, sheets.values()), default=0))
+    if target.suffix.lower() != ".xlsx":
+        raise InputError(f"A workbook's name must end in .xlsx, and {target} does not.")
+    tables = {name: _columns(frame) for name, frame in sheets.items()}
+    for name, table in tables.items():
+        if not re.fullmatch(r"[^][:*?/\\]{1,31}", name):
+            raise InputError(
+                f"The sheet name {name!r} must be 1 to 31 characters, without []:*?/\\."
+            )
+        texts = table.select(pl.col(pl.String))
+        if table.width > _SHEET_COLUMNS or any(
+            (c.str.len_chars() > _CELL_LENGTH).any() for c in texts
+        ):
+            raise InputError("The table is too wide for a sheet. Write .csv or .parquet.")
+    progress = Progress(f"Writing {target.name}", sum(map(len, tables.values())))
+    with progress, replacing(target) as draft, draft.open("wb") as handle:
+        write_sheets(handle, tables, formats or {}, progress)
 
 
 def _columns(frame: pd.DataFrame) -> pl.DataFrame:
@@ -70,6 +113,8 @@ def _columns(frame: pd.DataFrame) -> pl.DataFrame:
         column = from_pandas(pd.Series(values, copy=False))
         if column.dtype == pl.Enum:
             column = column.cast(pl.String)
+        if column.dtype == pl.Datetime:
+            column = column.dt.replace_time_zone(None)
         if column.dtype == pl.Datetime and (column == column.dt.truncate("1d")).all():
             column = column.dt.date()
         columns[str(name)] = column
@@ -88,41 +133,3 @@ def _write_text(table: pl.DataFrame, handle: Any, name: str) -> None:
         # Without the mark, Excel takes accents for its own code page.
         include_bom=any(text.str.contains(r"[^\x00-\x7f]").any() for text in texts),
     )
-
-
-def _write_workbook(table: pl.DataFrame, handle: Any, scratch: str) -> None:
-    import xlsxwriter
-
-    longest = max(
-        (c.str.len_chars().max() or 0 for c in table.select(pl.col(pl.String))), default=0
-    )
-    if table.width > _SHEET_COLUMNS or longest > _CELL_LENGTH:  # type: ignore[operator]
-        raise InputError("The table is too wide for a sheet. Write .csv or .parquet.")
-    # A spreadsheet keeps 15 digits, so longer ids go as text.
-    long = [
-        c.name for c in table if c.dtype.is_integer() and (c.cast(pl.Float64).abs() >= 1e15).any()
-    ]
-    table = table.cast(dict.fromkeys(long, pl.String))
-    options = {
-        "constant_memory": True,
-        "tmpdir": scratch,
-        "default_date_format": "yyyy-mm-dd",
-        "remove_timezone": True,
-    }
-    book = xlsxwriter.Workbook(handle, options)
-    sheet, as_text = book.add_worksheet(), book.add_format({"num_format": "@"})
-    bold = book.add_format({"bold": True})
-    sheet.freeze_panes(1, 0)
-    for position, name in enumerate(table.columns):
-        sheet.set_column(position, position, min(max(len(name) + 2, 14), 60))
-        sheet.write_string(0, position, name, bold)
-    for row, cells in enumerate(table.iter_rows(), start=1):
-        for position, cell in enumerate(cells):
-            if isinstance(cell, str) or (isinstance(cell, float) and math.isinf(cell)):
-                sheet.write_string(row, position, str(cell), as_text)
-            elif cell is not None:
-                sheet.write(row, position, cell)
-    try:
-        book.close()
-    except xlsxwriter.exceptions.XlsxFileError as error:
-        raise OSError(str(error)) from error

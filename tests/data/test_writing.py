@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -5,7 +7,8 @@ import polars as pl
 import pytest
 
 from bayesprem import InputError, read
-from bayesprem.data.writing import check_output, write_table
+from bayesprem.data import xlsx_writer
+from bayesprem.data.writing import check_output, write_table, write_workbook
 
 IDS = ["007", "=1+1", "+41", "-x", "@sum", "'=a", '="7"', "Zürich, CH", "a\nb", "http://x", "NA"]
 FRAME = pd.DataFrame(
@@ -79,3 +82,44 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, failure, seen
     with pytest.raises(seen):
         write_table(FRAME, tmp_path / "out.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_workbook_of_several_sheets(tmp_path, monkeypatch):
+    monkeypatch.setattr(xlsx_writer, "_BLOCK", 2)
+    prices = pd.DataFrame(
+        {
+            "layer": ["a & <b>", " _x0041_ ", "bell\x07"],
+            "premium": [1234.56789, 1e-30, np.nan],
+            "attach": [0.25, 0.5, 1 / 3],
+            "from": pd.to_datetime(["2024-01-31"] * 3),
+            "signed": [True, False, True],
+        }
+    )
+    path = tmp_path / "out.xlsx"
+    write_workbook(path, {"Prices": prices, "None": prices[:0]}, {"attach": "0.0%"})
+    book = openpyxl.load_workbook(path)
+    assert (book.sheetnames, book["None"].max_row) == (["Prices", "None"], 1)
+    sheet = book["Prices"]
+    assert [cell.value for cell in sheet[2]] == list(prices.iloc[0])
+    assert [cell.value for cell in sheet["B"][2:]] == [1e-30, None]
+    assert (sheet["C4"].value, sheet["C4"].number_format, sheet.freeze_panes) == (
+        1 / 3,
+        "0.0%",
+        "A2",
+    )
+    assert read(path, risk="layer", sheet="Prices").risk.tolist()[1:] == ["_x0041_", "bell\x07"]
+
+
+@pytest.mark.parametrize("name", ["x" * 300 + ".csv", "new/", "pipe.csv", "loop.csv", "a\0.csv"])
+def test_a_place_that_cannot_be_written_is_refused_before_the_work(tmp_path, name):
+    os.mkfifo(tmp_path / "pipe.csv")
+    (tmp_path / "loop.csv").symlink_to(tmp_path / "loop.csv")
+    with pytest.raises(InputError, match="Cannot write"):
+        check_output(f"{tmp_path}/{name}")
+
+
+@pytest.mark.skipif(os.geteuid() == 0, reason="root may write anywhere")
+def test_a_read_only_folder_is_refused_before_the_work(tmp_path):
+    (tmp_path / "locked").mkdir(mode=0o555)
+    with pytest.raises(InputError, match="Permission denied"):
+        check_output(tmp_path / "locked" / "out.csv")
