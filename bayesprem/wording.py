@@ -11,7 +11,7 @@ def option(name: str, value: object = None) -> str:
     """``decimal=','`` in Python, and ``--decimal ','`` on the command line."""
     if not on_command_line.get():
         return f"{name}=" if value is None else f"{name}={value!r}"
-    flag = "--factor" if name == "factors" else f"--{name.replace('_', '-')}"
+    flag = f"--{name[:-1] if name in ('factors', 'covariates') else name.replace('_', '-')}"
     if isinstance(value, dict):
         return " ".join(f"{flag} '{key}={wanted}'" for key, wanted in value.items())
     return flag if value is None else f"{flag} {value!r}"

@@ -2,9 +2,10 @@
 
 import shlex
 from collections.abc import Callable, Mapping
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import bayesprem
 from bayesprem.cli.options import with_shared_options
@@ -36,6 +37,19 @@ def run(commands: Mapping[str, Callable[..., None]], words: list[str]) -> None:
     )
     app.callback()(_program)
     typed = shlex.join(["bayesprem", *words])
+    doubts: list[str] = []
+
+    class Command(TyperCommand):
+        def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+            values, _, given = self.make_parser(ctx).parse_args(list(args))
+            doubts.extend(
+                f"{option.opts[0]} takes one value, and is given {given.count(option)} times. "
+                f"The last is used: {values[option.name]}."
+                for option in dict.fromkeys(given)
+                if given.count(option) > 1 and isinstance(values[option.name], str)
+            )
+            return super().parse_args(ctx, args)
+
     for name, command in commands.items():
-        app.command(name)(guarded(with_shared_options(command), typed))
+        app.command(name, cls=Command)(guarded(with_shared_options(command), typed, doubts))
     app(args=words, prog_name="bayesprem")

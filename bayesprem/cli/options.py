@@ -10,7 +10,7 @@ A command asks for a group by annotating one parameter with it, and is handed it
         output.show(document)
 
 ``Annotated[Reading, Without("factors")]`` leaves options out, and a command's own parameter
-takes the place of a shared one with the same name.
+takes the place of a shared one with the same name. A float option shown as AMOUNT takes k and m.
 """
 
 import dataclasses
@@ -24,6 +24,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args, get_origin
 
 import typer
 
+from bayesprem.cli.parsing import as_amount, parse_amount
 from bayesprem.cli.running import current, say, working
 from bayesprem.errors import InputError
 from bayesprem.files import FilePath, writable
@@ -37,6 +38,7 @@ Data = Annotated[
     str, typer.Argument(help="A CSV, TSV, xlsx or Parquet file, or a bundled data set's name.")
 ]
 _LONGEST_RANGE = 10_000
+_EITHER = "AMOUNT|COLUMN"
 
 
 def panel(title: str) -> Callable[..., Any]:
@@ -72,7 +74,7 @@ class Reading:
         str | None, _column("A second file, one row a claim, holding the amounts.", metavar="FILE")
     ] = None
     threshold: Annotated[
-        float | None, _column("The smallest claim that was recorded.", metavar="AMOUNT")
+        str | float | None, _column("The smallest claim that was recorded.", metavar="AMOUNT")
     ] = None
     periods: Annotated[
         str | None,
@@ -215,6 +217,12 @@ class Without:
         self.names = names
 
 
+def _amounts(typed: Any, flag: str, metavar: str) -> Any:
+    if not isinstance(typed, str):
+        return typed and [_amounts(text, flag, metavar) for text in typed]
+    return typed if metavar == _EITHER and as_amount(typed) is None else parse_amount(typed, flag)
+
+
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     """``command`` with each group spread into its options, which is what Typer reads."""
     own = inspect.signature(command, eval_str=True).parameters
@@ -231,15 +239,26 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
         groups[name] = group, [field for field in fields if field not in omitted]
         shared += [fields[field] for field in groups[name][1]]
 
+    spread = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters + shared]
+    amounts = {}
+    for place, parameter in enumerate(spread):
+        kind, *extras = get_args(parameter.annotation) or [None]
+        metavar = getattr(extras[0], "metavar", None) if extras else None
+        if metavar in ("AMOUNT", _EITHER) and "float" in str(kind):
+            amounts[parameter.name] = metavar
+            as_typed = list[str] | None if "list" in str(kind) else str | None
+            spread[place] = parameter.replace(annotation=Annotated[as_typed, extras[0]])
+
     @functools.wraps(command)
     def gathered(**arguments: Any) -> None:
+        for name, metavar in amounts.items():
+            arguments[name] = _amounts(arguments[name], option(name), metavar)
         filled = {
             name: group(**{field: arguments.pop(field) for field in fields})
             for name, (group, fields) in groups.items()
         }
         command(**arguments, **filled)
 
-    spread = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters + shared]
     gathered.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
     gathered.__annotations__ = {p.name: p.annotation for p in spread}
     return gathered

@@ -10,6 +10,7 @@ import ast
 import inspect
 import re
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from importlib import import_module
 from typing import Any
 
@@ -17,6 +18,8 @@ from bayesprem.errors import InputError, number
 from bayesprem.wording import quoted
 
 _LONGEST_TEXT = 5_000
+_SCALES = {"": 1, "k": 10**3, "m": 10**6, "mn": 10**6, "bn": 10**9}
+_AMOUNT = r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?) ?(k|mn?|bn|)"
 _KINDS = {
     "priors": "prior",
     "principles": "principle",
@@ -25,11 +28,34 @@ _KINDS = {
 }
 
 
+def as_amount(text: str) -> float | None:
+    """The amount in a text such as 2500000, 2,500,000, 2.5m, 50k or 1bn; None if it is none."""
+    bare = text.strip().lower().replace("_", "")
+    # 2,500,000 can only be thousands, while 2,500 may have a decimal comma.
+    if re.match(r"[1-9]\d{0,2}(,\d{3}){2,}(\.\d*)?$", bare):
+        bare = bare.replace(",", "")
+    found = re.fullmatch(f"([+-]?){_AMOUNT}", bare)
+    # In decimals, so that 1.1m is exactly 1100000 and a claim of that size is not above it.
+    return float(Decimal(found[1] + found[2]) * _SCALES[found[3]]) if found else None
+
+
+def parse_amount(text: str, name: str = "An amount") -> float:
+    """As `as_amount`, or an `InputError` that starts with ``name``.
+
+    >>> parse_amount("2.5m"), parse_amount("50K")
+    (2500000.0, 50000.0)
+    """
+    if (amount := as_amount(text)) is None:
+        raise InputError(f"{name} takes one amount, such as 2500000 or 2.5m; got {quoted(text)}.")
+    return amount
+
+
 def parse_prior(text: str) -> Any:
     """A prior such as ``Gamma(shape=2, rate=3)``, or a number that fixes the parameter."""
     value = _value(_tree(text))
-    if isinstance(value, list):
-        raise InputError(f"Expected one prior or number, got the list {quoted(text)}.")
+    if isinstance(value, list | bool):
+        what = "the list " * isinstance(value, list)
+        raise InputError(f"Expected one prior or number, got {what}{quoted(text)}.")
     return value
 
 
@@ -78,6 +104,9 @@ def _tree(text: str) -> ast.expr:
     if len(text) > _LONGEST_TEXT:
         raise InputError(f"{quoted(text)} is longer than {_LONGEST_TEXT:,} characters.")
     source = re.sub(r"(?<=[A-Za-z])[- ](?=[A-Za-z])", "_", text.strip().replace("−", "-"))
+    source = re.sub(
+        rf"(?i)(?<![\w.]){_AMOUNT}\b", lambda m: repr(as_amount(m[0])) if m[2] else m[0], source
+    )
     # The papers' lambda is a reserved word to the parser, and `lam` to the models.
     source = re.sub(r"\blambda(?=\s*=)", "lam", source)
     try:
@@ -111,7 +140,9 @@ def _class(node: ast.expr, module: str) -> type:
 
 def _value(node: ast.expr) -> Any:
     match node:
-        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+        case ast.Constant(value=bool() as switch):  # as in Poisson(trend=True)
+            return switch
+        case ast.Constant(value=int() | float() as value):
             number("A value", float(str(value)))
             return value
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=ast.Constant() as operand):

@@ -1,6 +1,7 @@
 """What happens around every command: its two streams, its warnings, and how it ends."""
 
 import functools
+import io
 import os
 import signal
 import sys
@@ -14,7 +15,7 @@ from typing import Any, TextIO
 
 import typer
 
-from bayesprem.errors import InputError
+from bayesprem.errors import BayespremWarning, InputError, warn
 from bayesprem.formatting import printable
 from bayesprem.wording import on_command_line
 
@@ -77,17 +78,25 @@ def _signals(run: Run) -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def guarded(command: Callable[..., None], typed: str) -> Callable[..., None]:
-    """``command``, ending in a status and a message. ``typed`` is the whole command line."""
+def guarded(command: Callable[..., None], typed: str, doubts: list[str]) -> Callable[..., None]:
+    """``command``, ending in a status and a message.
+
+    ``typed`` is the whole command line, and ``doubts`` the warnings that parsing it will give.
+    """
 
     @functools.wraps(command)
     def run_command(**arguments: Any) -> None:
         run = Run(sys.stdout, typed)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # A Windows console has no Greek: a label is then escaped, and the results still print.
+            sys.stdout.reconfigure(errors="backslashreplace")
         run_token, wording_token = current.set(run), on_command_line.set(True)
         try:
             # Samplers draw their progress bars on standard output, which would spoil the JSON.
             with _signals(run), redirect_stdout(sys.stderr), warnings.catch_warnings():
                 warnings.showwarning = run.record
+                for doubt in doubts:
+                    warn(doubt, BayespremWarning)
                 command(**arguments)
             run.results.flush()
         except BrokenPipeError:
