@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from bayesprem.errors import InputError, number
+from bayesprem.numerics.special import gamma_cdf, gamma_quantile, poisson_log_pmf
 from bayesprem.priors.base import (
     Prior,
 )
@@ -61,15 +62,13 @@ class Gamma(Prior):
         return math.sqrt(self.shape) / self.rate
 
     def log_pdf(self, x: np.ndarray) -> np.ndarray:
-        y = x * self.rate
-        constant = math.log(self.rate) - special.gammaln(self.shape)
-        return special.xlogy(self.shape - 1, y) - y + constant
+        return poisson_log_pmf(self.shape - 1, x * self.rate) + math.log(self.rate)
 
     def cdf(self, x: ArrayLike) -> Any:
-        return special.gammainc(self.shape, self.rate * np.maximum(x, 0))
+        return gamma_cdf(self.shape, self.rate * np.maximum(x, 0))
 
     def quantile(self, p: ArrayLike) -> Any:
-        return special.gammaincinv(self.shape, p) / self.rate
+        return gamma_quantile(self.shape, p) / self.rate
 
     def order_at_zero(self) -> float:
         return self.shape

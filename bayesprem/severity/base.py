@@ -192,16 +192,17 @@ class SizeModel(Model):
         sizes, title = Sizes.of(data), type(self).__name__
         if not len(sizes):
             return
-        law = self._law(points.values)
+        bulk = review.bulk_of(points)
+        law = self._law(bulk.values)
         review.pile_at_largest(sizes)
-        review.abrupt_start(sizes, law, points.weights)
-        review.heavier_tail(sizes, law, points.weights, title)
+        review.abrupt_start(sizes, law, bulk.weights)
+        review.heavier_tail(sizes, law, bulk.weights, title)
         for name in filter(self._is_default, self.priors()):
 
             def refit(prior: Any, name: str = name) -> WeightedPoints:
                 return replace(self, **{name: prior}).update(sizes)
 
-            review.pressed_bound(title, name, self.priors()[name], points, refit)
+            review.pressed_bound(title, name, self.priors()[name], bulk, refit)
 
     def check_terms(self, data: Experience, terms: Terms) -> None:
         if terms.exposure != 1 or terms.risks != 1:
@@ -243,9 +244,10 @@ class SizeModel(Model):
 
         said = math.isinf(terms.limit) and (tail.index <= 1 or rests_on_bound(1))
         for name in filter(self._is_default, () if said else self.priors()):
-            premiums = self._payment(points, sizes, terms).moment(1)
+            bulk = review.bulk_of(points)
+            premiums = self._payment(bulk, sizes, terms).moment(1)
             positive = self.domains()[name].lower == 0
-            factor = review.swing(points.values[name], positive, points.weights, premiums)
+            factor = review.swing(bulk.values[name], positive, bulk.weights, premiums)
             review.sensitive_premium(type(self).__name__, name, factor, sizes.uncensored.count)
 
         def caution(power: float) -> None:

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from scipy import special
 
-from bayesprem import priors
 from bayesprem.errors import InputError
 from bayesprem.inference.quadrature import Likelihood
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, parameter
 from bayesprem.numerics.chebyshev import condense
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
-from bayesprem.priors import Parameter, decay_of, order_at_zero, support_of
+from bayesprem.priors import LogUniform, Parameter, PowerLaw, decay_of, order_at_zero, support_of
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.exponential import tail_by_rate
 from bayesprem.severity.gamma_law import GammaLaw
@@ -31,16 +30,18 @@ class Gamma(SizeModel):
     """Sizes with mean shape/rate, fitted to single amounts, or to totals beside their counts.
 
     Args:
-        shape: By default Gamma(1, 0.1).
-        rate: By default Gamma(2, a tenth of the average claim).
+        shape: By default LogUniform(0.1, 100000): claims may vary by 300 % or by 0.3 %.
+        rate: By default PowerLaw(0.005/m, 1000000/m, power 0.5), where m is the average claim above
+            the threshold.
     """
 
-    shape: Parameter = parameter(POSITIVE, priors.Gamma(shape=1, rate=0.1))
+    shape: Parameter = parameter(POSITIVE, LogUniform(lower=0.1, upper=1e5))
     rate: Parameter = parameter(POSITIVE)
     takes_totals, _outermost = True, "shape"
 
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
-        return {"rate": priors.Gamma(shape=2, rate=sizes.mean / 10)}
+        mean = sizes.mean_excess
+        return {"rate": PowerLaw(lower=0.005 / mean, upper=1e6 / mean, power=0.5)}
 
     def resolve_sizes(self, sizes: Sizes) -> Self:
         if sizes.threshold and not sizes.single:

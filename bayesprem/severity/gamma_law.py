@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from bayesprem.numerics.special import gamma_cdf, gamma_sf, poisson_log_pmf
 from bayesprem.severity.laws import PartialMoments
 
 
@@ -17,17 +18,16 @@ class GammaLaw(PartialMoments):
     rate: np.ndarray
 
     def log_pdf(self, x: Any) -> np.ndarray:
-        y = self.rate * x
-        return (
-            special.xlogy(self.shape - 1, y) - y + np.log(self.rate) - special.gammaln(self.shape)
-        )
+        return poisson_log_pmf(self.shape - 1, self.rate * x) + np.log(self.rate)
 
     def log_sf(self, x: Any) -> np.ndarray:
         a, y = np.broadcast_arrays(self.shape, self.rate * x)
-        sf = special.gammaincc(a, y)
-        logs = np.array(special.xlogy(1, sf))
-        near, far = sf > 0.9, (sf < 1e-280) & (y > a + 1)
-        logs[near] = np.log1p(-special.gammainc(a[near], y[near]))
+        # SciPy's cdf is many times quicker than its sf, and as good until little is left.
+        logs, body = np.full(y.shape, -np.inf), y < a + 1
+        logs[body] = special.log1p(-gamma_cdf(a[body], y[body]))
+        tail = logs < -5
+        logs[tail] = special.xlogy(1, gamma_sf(a[tail], y[tail]))
+        far = (logs < -640) & ~body
         # Where the sf underflows, Legendre's continued fraction has long since converged.
         a, y = a[far], y[far]
         fraction = y + 41 - a

@@ -19,8 +19,8 @@ from bayesprem.priors import (
     HalfNormal,
     Normal,
     Parameter,
+    PowerLaw,
     Prior,
-    Uniform,
     decay_of,
     parts_of,
     support_of,
@@ -62,17 +62,17 @@ class Lognormal(SizeModel):
     """Sizes whose logarithm is Normal(mu, sigma), fitted to single amounts.
 
     Args:
-        mu: By default Normal(the average log amount, 3).
-        sigma: By default Uniform(0.05, 3). Without an upper bound the unlimited mean is infinite,
-            however many claims have been seen.
+        mu: By default Normal(the average log amount, 4).
+        sigma: By default PowerLaw(0.01, 3, power 2), which is flat in 1/sigma. Under a Gamma or
+            Lognormal prior the unlimited mean is infinite, however many claims have been seen.
     """
 
     mu: Parameter = parameter(REAL)
-    sigma: Parameter = parameter(POSITIVE, Uniform(lower=0.05, upper=3))
+    sigma: Parameter = parameter(POSITIVE, PowerLaw(lower=0.01, upper=3, power=2))
     _outermost = "sigma"
 
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
-        return {"mu": Normal(mean=_log_moments(sizes)[0], sd=3)}
+        return {"mu": Normal(mean=_log_moments(sizes)[0], sd=4)}
 
     def _law(self, values: Values) -> LognormalLaw:
         return LognormalLaw(values["mu"], values["sigma"])

@@ -10,7 +10,7 @@ import numpy as np
 from bayesprem.inference.quadrature import Likelihood
 from bayesprem.model import POSITIVE, parameter
 from bayesprem.numerics.weighted_points import Values
-from bayesprem.priors import Gamma, Parameter, Uniform
+from bayesprem.priors import Gamma, LogUniform, Parameter, PowerLaw
 from bayesprem.severity.pareto_law import GeneralizedParetoLaw
 from bayesprem.severity.power_tail import PowerTail
 from bayesprem.severity.sizes import Sizes
@@ -24,17 +24,18 @@ class Pareto(PowerTail):
     """Sizes with P(X > x) = (1 + x/scale)^(−shape), fitted to single amounts.
 
     Args:
-        shape: By default Uniform(1.1, 10). If its prior reaches 1 the unlimited mean is infinite,
-            and if it reaches 2 the variance is.
-        scale: By default exponential, with a mean of ten average claims.
+        shape: The tail index. By default PowerLaw(1.1, 50, power 1.75), which is nearly flat in
+            1/shape. If its prior reaches 1 the unlimited mean is infinite, and if it reaches 2 the
+            variance is.
+        scale: By default LogUniform, from 0.005 to 500 times the average claim above the threshold.
     """
 
-    shape: Parameter = parameter(POSITIVE, Uniform(lower=1.1, upper=10))
+    shape: Parameter = parameter(POSITIVE, PowerLaw(lower=1.1, upper=50, power=1.75))
     scale: Parameter = parameter(POSITIVE)
     _outermost = "scale"
 
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
-        return {"scale": Gamma(shape=1, rate=0.1 / sizes.mean)}
+        return {"scale": LogUniform(lower=sizes.mean_excess / 200, upper=500 * sizes.mean_excess)}
 
     def _law(self, values: Values) -> GeneralizedParetoLaw:
         xi = 1 / values["shape"]

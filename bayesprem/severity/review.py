@@ -5,23 +5,25 @@ benchmarks/defaults.py measures how often each fires on good data.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
+from bayesprem.loss.laws import SizeLaw
+from bayesprem.numerics.weighted_points import Points, WeightedPoints
+from bayesprem.priors import Parameter
 from bayesprem.priors.uniform import Between
-
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from bayesprem.loss.laws import SizeLaw
-    from bayesprem.numerics.weighted_points import WeightedPoints
-    from bayesprem.priors import Parameter
-    from bayesprem.severity.sizes import Sizes
+from bayesprem.severity.sizes import Sizes
 
 _DEFAULT_SETS = "A default prior, and not the data, sets"
+
+
+def bulk_of(points: WeightedPoints) -> WeightedPoints:
+    """Without the many nodes far out in a quadrature, which a warning can do without."""
+    kept = points.weights > 1e-12
+    return Points({name: x[kept] for name, x in points.values.items()}, points.weights[kept])
 
 
 def pile_at_largest(sizes: Sizes) -> None:

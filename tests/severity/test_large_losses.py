@@ -86,7 +86,8 @@ def test_the_single_parameter_pareto_has_a_gamma_posterior():
     layer = 5 * special.roots_sh_legendre(20)[1] @ (1 + np.log(x) / b) ** -a
     assert posterior.bayes_premium(deductible=5, limit=5) == pytest.approx(layer)
     assert posterior.plug_in().bayes_premium() == pytest.approx(a / (a - b))
-    with pytest.warns(bp.InfinitePremiumWarning, match="weight at or below 1 is 0.0"):
+    words = f"weight at or below 1 is {stats.gamma.cdf(b, a):.2g}"
+    with pytest.warns(bp.InfinitePremiumWarning, match=words):
         assert posterior.bayes_premium() == math.inf
 
 
