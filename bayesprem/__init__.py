@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from bayesprem.data.experience import Experience
     from bayesprem.data.reading import read
     from bayesprem.given_draws import from_draws
+    from bayesprem.loss.layer import Layer
     from bayesprem.rating.backtest import backtest
     from bayesprem.rating.calibration import calibrate
     from bayesprem.rating.tariff import Tariff
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Compound": "compound",
     "Experience": "data.experience",
+    "Layer": "loss.layer",
     "RiskClasses": "risk_classes",
     "Tariff": "rating.tariff",
     "backtest": "rating.backtest",
@@ -68,6 +70,7 @@ __all__ = [
     "Experience",
     "InfinitePremiumWarning",
     "InputError",
+    "Layer",
     "NoExactAnswerError",
     "RiskClasses",
     "Tariff",

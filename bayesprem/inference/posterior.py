@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,19 @@ from bayesprem.errors import InfinitePremium, InputError, interval
 from bayesprem.files import FilePath
 from bayesprem.inference.conjugate import Conjugate
 from bayesprem.inference.independent import Independent
+from bayesprem.loss import treaty
+from bayesprem.loss.burning_cost import burning_cost
 from bayesprem.loss.distribution import LossDistribution
 from bayesprem.loss.engines.dispatch import aggregate_loss
 from bayesprem.loss.engines.options import options
+from bayesprem.loss.layer import Layer, refuse_below, tower
 from bayesprem.loss.premium import Premium, infinite
 from bayesprem.loss.terms import Terms
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.pickling import Picklable
 from bayesprem.principles import Principle, as_principle
 from bayesprem.priors import Mixture, Prior, parts_of
+from bayesprem.progress import Progress
 
 
 class Posterior(Picklable):
@@ -73,6 +78,8 @@ class Posterior(Picklable):
         exposure: float = 1,
         deductible: float = 0,
         limit: float | None = None,
+        *,
+        risks: int = 1,
     ) -> Premium:
         """The two-step premium for next period; without data, the collective premium.
 
@@ -82,11 +89,13 @@ class Posterior(Picklable):
             exposure: Next period's volume.
             deductible: Taken off each claim.
             limit: The most that is paid on each claim.
+            risks: As in `predictive`.
 
         Returns:
             A float with ``mcse``. A premium that does not exist is ``inf``, with a warning.
         """
-        rule, risk = as_principle(principle), self.risk(Terms.checked(exposure, deductible, limit))
+        rule = as_principle(principle)
+        risk = self.risk(Terms.checked(exposure, deductible, limit, risks))
         try:
             return rule.bayes_premium(risk)
         except InfinitePremium as reason:
@@ -102,6 +111,7 @@ class Posterior(Picklable):
         method: str | None = None,
         *,
         seed: int | None = None,
+        risks: int = 1,
     ) -> LossDistribution:
         """The distribution of next period's loss, parameter uncertainty included.
 
@@ -113,14 +123,81 @@ class Posterior(Picklable):
             discretization: How sizes go onto the grid: "round" (the default with a step) or "mean".
             method: "draws" (the default when sampled), "fft" or "recursive".
             seed: For "draws"; by default it follows from the fit's.
+            risks: How many risks there are, each of that exposure. They share the parameters, and
+                are independent given those.
 
         Returns:
             The loss distribution; for a model without sizes, that of the number of claims.
         """
-        risk = self.risk(Terms.checked(exposure, deductible, limit))
+        risk = self.risk(Terms.checked(exposure, deductible, limit, risks))
         seed = self._default_seed(step, discretization, method) if seed is None else seed
         asked = options(bool(risk.draws), step, discretization, method, seed)
         return LossDistribution(aggregate_loss(risk, asked))
+
+    def ceded(self, layer: Layer, exposure: float = 1) -> LossDistribution:
+        """The distribution of what an excess-of-loss layer pays next period.
+
+        Args:
+            layer: Its terms.
+            exposure: Next period's volume.
+
+        Returns:
+            The loss after the aggregate deductible and limit, for the layer's share.
+        """
+        if not isinstance(layer, Layer):
+            raise InputError(f"ceded takes one bp.Layer, got {layer!r}.")
+        return treaty.ceded(self._risk_in(layer, exposure), layer)
+
+    def price(
+        self,
+        layers: Layer | Iterable[Layer],
+        principle: Principle | None = None,
+        exposure: float = 1,
+    ) -> pd.DataFrame:
+        """Price excess-of-loss layers, beside the plug-in price and the burning cost.
+
+        Args:
+            layers: One layer, or a tower of them.
+            principle: What the premiums, reinstatements included, must meet. `Net` by default.
+            exposure: Next period's volume.
+
+        Returns:
+            A frame by layer, with amounts for the layer's share: the ``expected_loss``, with its
+            90 % interval from ``lower`` to ``upper``; the loss's ``sd``; the initial ``premium``
+            and its ``rate_on_line``; the chances that the layer pays (``attach``) and that all
+            its cover is used (``exhaust``); the ``plug_in`` premium, with the parameters taken
+            as known; and the ``burning_cost``, NaN unless the data give each claim's amount.
+            From draws there is also the premium's ``mcse``.
+
+        >>> import bayesprem as bp
+        >>> sizes = bp.severity.SingleParameterPareto(alpha=1.2, minimum=100)
+        >>> known = bp.Compound(bp.frequency.Poisson(rate=0.5), sizes).exact()
+        >>> table = known.price(bp.Layer(attachment=100, limit=100, reinstatements=[1]))
+        >>> table[["expected_loss", "premium"]].round(2).values
+        array([[31.94, 24.98]])
+        """
+        rule, named, rows = as_principle(principle), tower(layers), []
+        risks = [self._risk_in(layer, exposure) for layer in named.values()]
+        known = self.plug_in()
+        with Progress("Pricing layers", len(named)) as progress:
+            for risk, layer in zip(risks, named.values(), strict=True):
+                row = treaty.figures(risk, layer, rule)
+                row["plug_in"] = treaty.premium(known._risk_in(layer, exposure), layer, rule)
+                volume = None if risk.is_one_claim else exposure
+                row["burning_cost"] = burning_cost(self.data, layer, volume)
+                rows.append(row | ({"mcse": row["premium"].mcse} if risk.draws else {}))
+                progress.advance()
+        return pd.DataFrame(rows, pd.Index(named, name="layer"), dtype=float)
+
+    def _risk_in(self, layer: Layer, exposure: float) -> Any:
+        if not self.model.has_sizes:
+            raise InputError(
+                f"A layer applies to each claim's size, which {self.model.title()} has none of. "
+                "Pair it with a size model in bp.Compound."
+            )
+        refuse_below(layer, self.data.lowest_threshold)
+        attachment = max(layer.attachment, self.data.lowest_threshold)  # lest rounding refuse it
+        return self.risk(Terms.checked(exposure, attachment, layer.limit))
 
     def _default_seed(self, step: Any, discretization: Any, method: str | None) -> int | None:
         return None

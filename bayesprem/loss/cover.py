@@ -33,13 +33,14 @@ class Caveats:
 
 @dataclass(frozen=True)
 class Cover:
-    """The amount clip(S, lower, upper) − shift. What is infinite raises `InfinitePremium`."""
+    """The amount share·(clip(S, lower, upper) − shift). What is infinite raises an exception."""
 
     aggregate: AggregateLoss
     replicate: int = 0
     lower: float = -math.inf
     upper: float = math.inf
     shift: float = 0.0
+    share: float = 1.0
     caveats: Caveats = field(default_factory=Caveats)
 
     @property
@@ -56,20 +57,20 @@ class Cover:
         return min(max(self.lower, self.curve.start), self.upper)
 
     def layer(self, attachment: float, limit: float) -> Cover:
-        shift = self.shift + attachment
+        shift, limit = self.shift + attachment / self.share, limit / self.share
         if shift >= self.upper:
             return replace(self, lower=self.upper, shift=self.upper)
         upper = min(self.upper, shift + limit)
         return replace(self, lower=min(max(self.lower, shift), upper), upper=upper, shift=shift)
 
     def sf(self, x: np.ndarray) -> np.ndarray:
-        s = x + self.shift
+        s = x / self.share + self.shift
         values, inside = (s < self.lower).astype(float), (s >= self.lower) & ~self._at_top(s)
         values[inside] = self.curve.sf(s[inside])
         return values
 
     def cdf(self, x: np.ndarray) -> np.ndarray:
-        s = x + self.shift
+        s = x / self.share + self.shift
         values, inside = self._at_top(s).astype(float), (s >= self.lower) & ~self._at_top(s)
         values[inside] = self.curve.cdf(s[inside])
         return values
@@ -78,7 +79,7 @@ class Cover:
         return s >= self.upper * (1 - math.copysign(1e-13, self.upper))
 
     def pmf(self, x: np.ndarray) -> np.ndarray:
-        s = x + self.shift
+        s = x / self.share + self.shift
         top = self._at_top(s) & (s <= self.upper + 1e-13 * abs(self.upper)) & np.isfinite(s)
         bottom, inside = s == self.lower, (s > self.lower) & ~self._at_top(s)
         values = np.zeros(x.shape)
@@ -92,7 +93,7 @@ class Cover:
         values = np.clip(self.curve.quantile(p), self.lower, self.upper)
         values = np.where(p > 0, values, min(least, self.upper))
         self._check_periods(values[(p < 1) & (values < self.upper)], inclusive=True)
-        return values - self.shift
+        return self.share * (values - self.shift)
 
     def _require(self, order: float) -> None:
         """For a figure that takes in the whole tail."""
@@ -116,15 +117,15 @@ class Cover:
 
     def stop_loss(self, priority: np.ndarray) -> np.ndarray:
         self._require(1)
-        s = np.minimum(priority + self.shift, self.upper)
+        s = np.minimum(priority / self.share + self.shift, self.upper)
         at = np.maximum(s, self._floor)
         self._check_periods(at[at < self.upper])
         values = np.zeros(s.shape)
         values[at < self.upper] = self.curve.area(at[at < self.upper], self.upper)
-        return values + np.subtract(at, s, out=np.zeros(s.shape), where=at > s)
+        return self.share * (values + np.subtract(at, s, out=np.zeros(s.shape), where=at > s))
 
     def mean(self) -> float:
-        floor = self._floor - self.shift
+        floor = self.share * (self._floor - self.shift)
         return floor + float(self.stop_loss(np.array([floor]))[0])
 
     def mean_or_inf(self) -> float:
@@ -134,10 +135,12 @@ class Cover:
             return math.inf
 
     def tvar(self, p: np.ndarray) -> np.ndarray:
-        at_risk = np.maximum(self.quantile(p), self._floor - self.shift)
+        at_risk = np.maximum(self.quantile(p), self.share * (self._floor - self.shift))
         return at_risk + self.stop_loss(at_risk) / (1 - p)
 
     def variance(self) -> float:
+        if self.share != 1:
+            return self.share**2 * replace(self, share=1.0).variance()
         self._require(2)
         if self._whole:
             return self.aggregate.variance(self.replicate)
@@ -170,6 +173,9 @@ class Cover:
 
     def cumulant(self, h: float) -> tuple[float, float]:
         """log E[e^(hX)] and E[X e^(hX)]/E[e^(hX)], for h > 0."""
+        if self.share != 1:
+            log_mgf, esscher = replace(self, share=1.0).cumulant(h * self.share)
+            return log_mgf, self.share * esscher
         floor, offset = self._floor, self._floor - self.shift
         if math.isinf(self.upper):
             log_mgf, esscher, reliable = self.aggregate.cumulant(h, self.replicate)
@@ -212,7 +218,7 @@ class Cover:
                 "This loading weighs losses too rare to be simulated, and is probably too low. "
                 + _USE_FFT
             )
-        return value
+        return self.share * value
 
 
 def _exponential_terms(

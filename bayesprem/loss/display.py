@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from html import escape
 
 from bayesprem.errors import BayespremWarning
-from bayesprem.formatting import money, number
+from bayesprem.formatting import money, number, percent
 from bayesprem.loss.aggregate import AggregateLoss
 from bayesprem.loss.cover import Cover
 from bayesprem.loss.premium import Premium
@@ -28,7 +28,8 @@ def title(cover: Cover) -> str:
     if cover.lower == -math.inf and cover.upper == math.inf and not cover.shift:
         return "Next period's loss"
     limit = "Unlimited" if math.isinf(cover.upper) else money(cover.upper - cover.shift)
-    return f"{limit} in excess of {money(cover.shift)}"
+    share = f"{percent(cover.share)} of " * (cover.share != 1)
+    return f"{share}{limit} in excess of {money(cover.shift)}"
 
 
 def as_html(

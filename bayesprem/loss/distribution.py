@@ -36,9 +36,15 @@ class LossDistribution(Picklable):
         how: The method in words.
     """
 
-    def __init__(self, _aggregate: AggregateLoss, _covers: list[Cover] | None = None) -> None:
+    def __init__(
+        self, _aggregate: AggregateLoss, _covers: list[Cover] | None = None, _name: str = ""
+    ) -> None:
         self._covers = _covers or [Cover(_aggregate, i) for i in range(len(_aggregate.curves))]
-        self.method, self.step = _aggregate.method, _aggregate.step
+        self._name = _name or display.title(self.cover)
+        self.method, self.step = (
+            _aggregate.method,
+            _aggregate.step and _aggregate.step * self.cover.share,
+        )
         self.notes, self.how = tuple(_aggregate.notes), display.how(_aggregate)
 
     @property
@@ -268,11 +274,11 @@ class LossDistribution(Picklable):
         return plot_loss(self, _plug_in(plug_in), axes)
 
     def __repr__(self) -> str:
-        name, mean = display.title(self.cover).lower(), money(self.cover.mean_or_inf())
+        name, mean = self._name.lower(), money(self.cover.mean_or_inf())
         return f"<LossDistribution: {name}, mean {mean}; {self.how}>"
 
     def _repr_html_(self) -> str:
-        return display.as_html(display.title(self.cover), self.how, self.figures, self.notes)
+        return display.as_html(self._name, self.how, self.figures, self.notes)
 
 
 def _plug_in(loss: object) -> LossDistribution | None:

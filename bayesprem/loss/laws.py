@@ -11,7 +11,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Law:
 
 class CountLaw(Law, ABC):
     """The number of claims N in one period, its exposure included."""
+
+    has_pmf: ClassVar[bool] = True  # without one, the engines work from `log_pgf` alone
 
     @abstractmethod
     def log_pmf(self, k: Any) -> np.ndarray:
@@ -82,6 +84,20 @@ class CountLaw(Law, ABC):
         """The count of the claims that pass with this chance, if it has a law of the same kind."""
         return None
 
+    def summed(self, risks: int) -> CountLaw:
+        """The total of so many independent counts."""
+        return TotalCount(self, risks)
+
+    def draw_total(self, risks: int, rng: np.random.Generator) -> np.ndarray:
+        """One such total for each scenario: the risks with over 0 claims, over 1, and so on."""
+        left, total = np.full(self.scenarios, risks), np.zeros(self.scenarios, dtype=np.int64)
+        k, reached = 0, np.ones(self.scenarios)
+        while left.any():
+            beyond = self.sf(k)
+            left = rng.binomial(left, np.clip(beyond / np.maximum(reached, 1e-300), 0, 1))
+            k, reached, total = k + 1, beyond, total + left
+        return total
+
     def panjer(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The a and b of p(k) = (a + b/k)·p(k − 1), if the law has them."""
         return None
@@ -89,6 +105,45 @@ class CountLaw(Law, ABC):
     def average_pmf(self, k: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The pmf at each of ``k``, averaged over a flat list of scenarios."""
         return average(self, weights, lambda law: np.exp(law.log_pmf(k)), len(k))
+
+
+class TotalCount(CountLaw):
+    """The claims of several independent risks, where their total has no law of the same kind."""
+
+    has_pmf = False
+
+    def __init__(self, each: CountLaw, risks: int) -> None:
+        self.each, self.risks = each, risks
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(self.each[index], self.risks)
+
+    @property
+    def scenarios(self) -> tuple[int, ...]:
+        return self.each.scenarios
+
+    def log_pmf(self, k: Any) -> np.ndarray:
+        raise TypeError("A total of counts has only a generating function.")
+
+    sf = log_pmf
+
+    def mean(self) -> np.ndarray:
+        return self.risks * self.each.mean()
+
+    def variance(self) -> np.ndarray:
+        return self.risks * self.each.variance()
+
+    def log_pgf(self, u: Any) -> np.ndarray:
+        return self.risks * self.each.log_pgf(u)
+
+    def log_pgf_slope(self, u: Any) -> np.ndarray:
+        return self.risks * self.each.log_pgf_slope(u)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        return self.each.draw_total(self.risks, rng)
+
+    def largest(self) -> float:
+        return self.risks * self.each.largest()
 
 
 class SizeLaw(Law, ABC):
@@ -147,6 +202,7 @@ class CountTail:
     reach: float = math.inf  # E[(1 + u)^N] is finite for u below it
     decay: float = math.inf  # E[exp(s·E[N | parameters])] is finite for s below it
     reason: str = ""  # what is at fault, and the cure
+    spread_caution: Callable[[], None] = lambda: None  # may warn, where more than the mean matters
 
 
 @dataclass(frozen=True)

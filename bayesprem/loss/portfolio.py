@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from bayesprem.errors import AccuracyWarning, InfinitePremium, InputError, warn
 from bayesprem.loss.jackknife import Blocks
 from bayesprem.loss.premium import Premium
 from bayesprem.loss.risk import BaseRisk, Risk
+from bayesprem.loss.scenarios import equally_likely
 from bayesprem.loss.sums_at_risk import SumsAtRisk
 
 
@@ -42,6 +43,16 @@ class PortfolioRisk(BaseRisk):
         """With draws: a row for each draw and a column for each class."""
         return np.column_stack([risk.scenarios(None).means for risk in self.counts])
 
+    def equally_likely_claims(self) -> np.ndarray:
+        """Like `expected_claims`; for an exact posterior, a Latin hypercube sample of it."""
+        if self.draws:
+            return self.expected_claims
+        rng, columns = np.random.default_rng(0), []
+        for nodes in (risk.parameter_scenarios for risk in self.counts):
+            rows = equally_likely(nodes.means, nodes.weights, 20_000)
+            columns.append(rng.permutation(nodes.means[rows]))
+        return np.column_stack(columns)
+
     @cached_property
     def claims(self) -> np.ndarray:
         """The expected claims of each class."""
@@ -61,24 +72,8 @@ class PortfolioRisk(BaseRisk):
         return self._sampled(mean, self.expected_claims @ first) if self.draws else Premium(mean)
 
     def expected_loss_quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
-        """Of E[S | rates] under the posterior, to a few thousandths of its spread."""
-        if self.draws:
-            return np.quantile(self.expected_claims @ self._moments[0], levels)
-        rules = [risk.laws(risk.points.thinned(5), False) for risk in self.counts]
-        parts = [
-            m * (n.counts.mean() - c)
-            for n, m, c in zip(rules, self._moments[0], self.claims, strict=True)
-        ]
-        spread = math.sqrt(sum(n.weights @ x**2 for n, x in zip(rules, parts, strict=True)))
-        if spread <= 1e-12 * abs(self.mean):
-            return np.full(len(levels), self.mean)
-        # The classes' deviations from their means, added up on a grid about 0.
-        size, step, transform = 2**16, spread / 1000, 1.0
-        for nodes, x in zip(rules, parts, strict=True):
-            places = np.clip(np.round(x / step), 1 - size // 2, size // 2 - 1).astype(int) % size
-            transform = transform * fft.rfft(np.bincount(places, nodes.weights, size))
-        cdf = np.cumsum(fft.fftshift(fft.irfft(transform)))
-        return self.mean + step * (np.searchsorted(cdf, levels) - size // 2)
+        """Of E[S | rates] under the posterior, to within a hundredth or two of its sd."""
+        return np.quantile(self.equally_likely_claims() @ self._moments[0], levels)
 
     @cached_property
     def variance(self) -> Premium:
@@ -116,7 +111,7 @@ class PortfolioRisk(BaseRisk):
         t = np.exp(np.arange(-25, 130, 0.25)) / mean
         log_transform, centre, spread = np.zeros((3, len(t)))
         for risk, first, second in zip(self.counts, *self._moments, strict=True):
-            nodes = risk.laws(risk.points, False)
+            nodes = risk.at(risk.points)
             claims = nodes.counts.mean()
             with np.errstate(divide="ignore"):
                 logs = np.log(nodes.weights) - np.outer(t, first * claims)

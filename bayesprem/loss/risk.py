@@ -33,6 +33,10 @@ class BaseRisk(ABC):
         return False
 
     @property
+    def is_one_claim(self) -> bool:
+        return False
+
+    @property
     def lowest(self) -> float:
         """The smallest possible loss."""
         return 0.0
@@ -94,7 +98,7 @@ class Risk(BaseRisk):
 
     @cached_property
     def _nodes(self) -> Scenarios:
-        return self.laws(self.points, False)
+        return self.at(self.points)
 
     @property
     def _unlimited(self) -> SizeTail | None:
@@ -109,6 +113,21 @@ class Risk(BaseRisk):
     def is_count(self) -> bool:
         return self.size_tail is None
 
+    @property
+    def is_one_claim(self) -> bool:
+        return self._nodes.counts.largest() == 1 and not self._nodes.counts.variance().any()
+
+    def at(self, points: WeightedPoints, mixed: bool = False) -> Scenarios:
+        """The laws at those points, for all the risks together."""
+        nodes, risks = self.laws(points, mixed and self.terms.risks == 1), self.terms.risks
+        if risks == 1:
+            return nodes
+        if mixed and (panjer := nodes.counts.panjer()) and not panjer[0].any():
+            # Poisson risks add up to one with more exposure, whose rate may be integrated out.
+            nodes = self.laws(points, True)
+            return replace(nodes, counts=nodes.counts.thinned(risks) or nodes.counts)
+        return replace(nodes, counts=nodes.counts.summed(risks))
+
     def scenarios(self, level: int | None) -> Scenarios:
         """To mix over: all the draws, or a quadrature rule that doubles its order each level.
 
@@ -116,7 +135,7 @@ class Risk(BaseRisk):
         """
         if level not in self._levels:
             points = self.points if level is None else self.points.thinned(level)
-            self._levels[level] = self.laws(points, True)
+            self._levels[level] = self.at(points, mixed=True)
         return self._levels[level]
 
     def index(self, kind: str = "index") -> float:
@@ -149,16 +168,21 @@ class Risk(BaseRisk):
         means = self._nodes.means
         return self._premium(self._nodes.weights @ means, means, self.index("mean_index") > 2)
 
+    @cached_property
+    def parameter_scenarios(self) -> Scenarios:
+        """Paired scenarios, as many as it takes to see quantiles over the parameters."""
+        for level in range(5):
+            nodes = self.at(self.points.thinned(level))
+            sizes = len(nodes.weights), len(nodes.weights_of_counts)
+            if max(sizes) > (10_000 if nodes.count_weights is None or min(sizes) == 1 else 3_000):
+                break
+        return nodes.paired_sample()
+
     def expected_loss_quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
         """Of E[S | parameters] under the posterior, to within a hundredth or two of its sd."""
-        for level in (4, 2, 1):
-            nodes = self.laws(self.points.thinned(level), False)
-            counts = np.ones(1) if nodes.count_weights is None else nodes.count_weights
-            if len(counts) * len(nodes.weights) < 2e6:
-                break
-        means = nodes.counts.mean() if nodes.count_weights is None else nodes.counts.mean()[:, None]
-        losses, place = np.unique(means * nodes.mean_payment, return_inverse=True)
-        weights = np.bincount(place.ravel(), np.outer(counts, nodes.weights).ravel())
+        nodes = self.parameter_scenarios
+        losses, place = np.unique(nodes.means, return_inverse=True)
+        weights = np.bincount(place, nodes.weights)
         reached = np.cumsum(weights)
         # A node stands for a stretch about itself, unless it is so heavy as to be a point mass.
         spread = np.where(weights > 0.05, 0, weights / 2)
@@ -176,6 +200,7 @@ class Risk(BaseRisk):
         """P and P² at each node, for the risk premium P = E[S²]/E[S] = a·E[Y] + E[Y²]/E[Y]."""
         self.require(2, "mean_index")
         self.require(2, "ratio_index")
+        self.count_tail.spread_caution()
         self.caution(math.sqrt(6))  # a lognormal's P² grows like exp(3σ²)
         nodes = self._nodes
         count, first = nodes.counts.mean(), nodes.mean_payment
@@ -221,11 +246,12 @@ class Risk(BaseRisk):
         exhaustive = getattr(self.points, "exhaustive", False)
         if exhaustive and not np.isnan(self._cumulants(self.points, h)[1]).any():
             return None
-        tail = self.count_tail
-        load, room = gain, tail.reach
+        tail, exposure = self.count_tail, self.terms.exposure
+        # One risk's count must have the moment, and so must the rate that all the risks share.
+        loads = [(gain, tail.reach), (self.terms.risks * gain, tail.decay)]
         if esscher and math.isfinite(tail.decay):
-            load, room = h * slope, tail.decay
-        if math.isinf(room) or self.terms.exposure * load < room:
+            loads = [(self.terms.risks * h * slope, tail.decay)]
+        if all(math.isinf(room) or exposure * load < room for load, room in loads):
             return None
         return (
             f"at {h:g} per unit of money, the loading grows faster than the chance of many claims "
@@ -236,7 +262,7 @@ class Risk(BaseRisk):
         self, points: WeightedPoints, h: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each scenario's weight, log E[e^(hS)] and Esscher premium."""
-        nodes = self.laws(points, False)
+        nodes = self.at(points)
         counts, weights = nodes.counts, nodes.weights
         with np.errstate(over="ignore", invalid="ignore"):  # `_premium` refuses the result
             gain, slope = nodes.payments.mgf(h) if nodes.payments else (np.expm1(h), np.exp(h))
@@ -248,6 +274,7 @@ class Risk(BaseRisk):
     def exponential_moments(self, h: float, esscher: bool = False) -> tuple[Premium, Premium]:
         if fault := self._why_infinite(h, esscher):
             raise InfinitePremium(fault)
+        self.count_tail.spread_caution()
 
         def exponent(points: WeightedPoints) -> np.ndarray:
             _, cumulant, premium = self._cumulants(points, h)

@@ -50,6 +50,20 @@ class Scenarios:
         laws = self.payments and self.payments[payments]
         return Scenarios(self.counts[counts], laws, weights[counts, payments])
 
+    def paired_sample(self) -> Scenarios:
+        """Like `paired`, but only enough pairs for quantiles: those of a Fibonacci lattice."""
+        if self.count_weights is None or min(len(self.count_weights), len(self.weights)) == 1:
+            return self.paired()
+        assert self.payments is not None
+        size, stride = 17_711, 10_946
+        counts = equally_likely(self.counts.mean(), self.count_weights, size)
+        rows = equally_likely(self.mean_payment, self.weights, size)[
+            np.arange(size) * stride % size
+        ]
+        pairs = Scenarios(self.counts[counts], self.payments[rows], np.full(size, 1 / size))
+        vars(pairs)["mean_payment"] = self.mean_payment[rows]  # known already
+        return pairs
+
     def product(self, of_counts: Any, of_payments: Any) -> np.ndarray:
         """A value for each of ``weights``: the product, independent counts being averaged."""
         if self.count_weights is not None:
@@ -108,6 +122,15 @@ class Scenarios:
         first, second = self.capped_moments
         return self.total(first) + second / np.maximum(first, 1e-300)
 
+    def chance_of_loss(self) -> float:
+        """P(S > 0)."""
+        counts = self.counts if self.count_weights is None else self.counts[:, None]
+        with np.errstate(divide="ignore"):  # where a loss is certain
+            chances = -np.expm1(counts.log_pgf(-(self.payments.sf(0.0) if self.payments else 1.0)))
+        if self.count_weights is not None:
+            chances = self.count_weights @ chances
+        return float(self.weights @ chances)
+
     def highest(self, step: float = 0.0) -> float:
         """The largest possible loss, with claims on a grid of that step."""
         most = self.payments.limit if self.payments else 1.0
@@ -116,5 +139,12 @@ class Scenarios:
         return self.counts.largest() * most if most and self.counts.largest() else 0.0
 
 
+def equally_likely(key: np.ndarray, weights: np.ndarray, number: int) -> np.ndarray:
+    """The rows at so many evenly spaced quantiles of the key, in ascending order."""
+    order = np.argsort(key)
+    reached = np.cumsum(weights[order])
+    return order[np.searchsorted(reached, (np.arange(number) + 0.5) / number * reached[-1])]
+
+
 def median(values: np.ndarray, weights: np.ndarray) -> float:
-    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+    return float(values[equally_likely(values, weights, 1)[0]])

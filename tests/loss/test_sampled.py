@@ -5,26 +5,15 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from scipy import signal, special, stats
+from scipy import stats
 
 import bayesprem as bp
 from bayesprem import frequency, priors, severity
 from bayesprem import principles as pr
-from bayesprem.inference.sampled import Run, SampledPosterior
+from tests.loss.chains import sampled
 
 RATE = priors.Gamma(shape=8, rate=2)
 MODEL = bp.Compound(frequency.Poisson(rate=RATE), severity.Gamma(shape=2, rate=1))
-
-
-def sampled(model, seed=1, draws=500, correlation=0.0):
-    """Four chains that follow the priors, each draw with this correlation to the one before."""
-    rng, chains = np.random.default_rng(seed), {}
-    for name, prior in model.priors().items():
-        if isinstance(prior, priors.Prior):
-            noise = rng.normal(0, math.sqrt(1 - correlation**2), (4, draws + 200))
-            scores = signal.lfilter([1], [1, -correlation], noise)[:, 200:]
-            chains[name] = prior.quantile(special.ndtr(scores))
-    return SampledPosterior(model, bp.Experience(), Run("nuts", draws, 1, 4, seed), chains, {})
 
 
 def test_the_transform_mixes_the_exact_distribution_of_each_draw():

@@ -122,7 +122,7 @@ def _followed(risk: Risk, k: float) -> float:
     """A probability so small that it comes from far out in the posterior, by a rule of its own."""
 
     def log_pmf(points: WeightedPoints) -> np.ndarray:
-        return risk.laws(points, False).counts.log_pmf(k)
+        return risk.at(points).counts.log_pmf(k)
 
     points = risk.points.adapted_to(log_pmf)
     return math.exp(special.logsumexp(points.log_weights + log_pmf(points)))

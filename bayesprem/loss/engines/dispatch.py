@@ -27,8 +27,10 @@ def aggregate_loss(risk: Risk | PortfolioRisk, asked: Options) -> AggregateLoss:
                 "This model has no claim sizes, so its loss is a count and needs no grid. "
                 "Leave out step and discretization."
             )
+        risk.count_tail.spread_caution()
         if asked.method == "draws":
             return simulation.aggregate_loss(risk, np.random.default_rng(asked.seed))
-        if risk.is_count or (asked.method is None and closed_form.is_exponential(risk)):
+        has_formula = risk.is_count or (asked.method is None and closed_form.is_exponential(risk))
+        if has_formula and risk.scenarios(0).counts.has_pmf:
             return closed_form.aggregate_loss(risk)
         return gridded.aggregate_loss(risk, asked)

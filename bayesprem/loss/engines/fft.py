@@ -99,7 +99,7 @@ class _MixedCounts:
         share = 2.0 ** math.ceil(math.log2(max(paid, 1e-200))) if self._thins else 1.0
         values, left, terms = np.empty_like(u), np.arange(len(u)), 4
         radius = np.abs(1 + u / share)
-        while len(left) and terms <= min(16 * len(self._weights), 8192):
+        while len(left) and terms <= min(16 * len(self._weights), 8192) and self._counts.has_pmf:
             sf = self._series(share, terms + 1)
             # Either factor of the first term left out can make the rest negligible.
             enough = radius[left] <= (1e-16 * sf[0] / max(sf[-1], 1e-300)) ** (1 / terms)
@@ -118,7 +118,7 @@ class _MixedCounts:
 
 def _radii(nodes: Scenarios) -> np.ndarray:
     """For each count law or their mixture, the |z| below which its pgf is negligible."""
-    if math.isfinite(nodes.counts.largest()):
+    if nodes.counts.has_pmf and math.isfinite(nodes.counts.largest()):
         return np.full(len(nodes.weights) if nodes.count_weights is None else 1, -1.0)
     if nodes.count_weights is None:
         dead = nodes.counts[:, None].log_pgf(-_DROPS) < NEGLIGIBLE
@@ -166,6 +166,8 @@ class _Mixer:
         if radii.max() <= 0 and self._mixed is None:
             return nodes.weights @ expm1(nodes.counts[:, None].log_pgf(u))
         live = (1 + u.real) ** 2 + u.imag**2 >= np.maximum(radii, 0)[:, None] ** 2
+        if self._mixed is None and live.all():
+            return nodes.weights @ expm1(nodes.counts[:, None].log_pgf(u))
         gains = np.full(u.shape, -1.0, dtype=u.dtype)
         if self._mixed is None:
             rows = np.repeat(np.arange(len(u)), live.sum(axis=1)) if len(u) > 1 else 0

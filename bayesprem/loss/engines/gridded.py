@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,11 +17,14 @@ from bayesprem.loss.engines import fft, grids, mixing, panjer
 from bayesprem.loss.engines.discretization import DiscreteClaims, Grid
 from bayesprem.loss.engines.options import Options
 from bayesprem.loss.jackknife import BLOCKS, Blocks
+from bayesprem.loss.laws import SizeLaw
+from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import BaseRisk, Risk
 from bayesprem.loss.scenarios import Scenarios
 from bayesprem.loss.segments import Segment, Steps, fitted_tail
 
 MEAN_TOLERANCE, SD_TOLERANCE, MASS_TOLERANCE = 1e-3, 1e-2, 1e-6
+Finish = Callable[[list[Steps]], list[Steps]]  # a last change to the main grid's curves
 _TOO_COARSE = (
     "No finer grid fits in memory, so quantiles and tail prices are off by as much. "
     "Price a smaller exposure, or narrow the priors."
@@ -122,10 +126,14 @@ def _continued(before: Segment, steps: Steps, index: float) -> Steps:
     return Steps(edges, heights, min(scale * steps.after, heights[-1]), beyond)
 
 
-def on_grid(risk: Risk, nodes: Scenarios, grid: Grid, asked: Options) -> AggregateLoss:
+def _on_grid(
+    risk: Risk, nodes: Scenarios, grid: Grid, asked: Options, finish: Finish
+) -> AggregateLoss:
     """With a step that was asked for the variance is the grid's; otherwise it is only a means."""
     nested = _NestedGrids(risk, nodes, grid, asked.method or "fft")
-    curves = Curve.replicated([nested.first], risk.index(), nodes.highest(grid.step), nested.grow)
+    curves = Curve.replicated(
+        [finish(nested.first)], risk.index(), nodes.highest(grid.step), nested.grow
+    )
     loss, first = AggregateLoss(risk, curves, asked.method or "fft", grid.step), nested.first[0]
     mean = variance = math.inf
     if risk.index() > 2:
@@ -143,18 +151,48 @@ def on_grid(risk: Risk, nodes: Scenarios, grid: Grid, asked: Options) -> Aggrega
     return loss
 
 
-def aggregate_loss(risk: Risk, asked: Options) -> AggregateLoss:
-    """On the grid asked for, or on a chosen one, refined until it passes its checks."""
-    nodes, recursive = mixing.for_engine(risk), asked.method == "recursive"
-    nodes = nodes.paired() if recursive else nodes
-    if asked.step is None:
-        grid = grids.chosen(nodes, asked.discretization, recursive)
-    else:
-        grid = grids.given(nodes, asked.step, asked.discretization, recursive)
+def checked(
+    risk: Risk, nodes: Scenarios, grid: Grid, asked: Options, finish: Finish = list
+) -> AggregateLoss:
+    """A grid that was not asked for is refined until it passes its checks."""
     for _ in range(3):
-        loss = on_grid(risk, nodes, grid, asked)
+        loss = _on_grid(risk, nodes, grid, asked, finish)
         grid = replace(grid, step=grid.step / 4, size=4 * grid.size)
         if asked.step or grid.size > grids.MOST_POINTS or all(check.ok for check in loss.checks):
             break
     warn_of_failed_checks(loss, asked)
     return loss
+
+
+def aggregate_loss(risk: Risk, asked: Options) -> AggregateLoss:
+    nodes, recursive = mixing.for_engine(risk), asked.method == "recursive"
+    nodes = nodes.paired() if recursive else nodes
+    if nodes.payments is None:
+        # A count that has no formula is a loss on which each claim pays 1.
+        nodes = replace(nodes, payments=Payment(_One(np.ones(len(nodes.weights))), limit=1.0))
+        fits = grids.Pilot(nodes).point(1e-3) < grids.MOST_POINTS / 8
+        asked = Options(step=1.0 if fits else None)
+    if asked.step is None:
+        return checked(risk, nodes, grids.chosen(nodes, asked.discretization, recursive), asked)
+    return checked(
+        risk, nodes, grids.given(nodes, asked.step, asked.discretization, recursive), asked
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _One(SizeLaw):
+    """A claim whose size is certain."""
+
+    size: np.ndarray
+
+    def log_pdf(self, x: Any) -> np.ndarray:
+        return np.where(x == self.size, np.inf, -np.inf)
+
+    def log_sf(self, x: Any) -> np.ndarray:
+        return np.where(x < self.size, 0.0, -np.inf)
+
+    def isf(self, log_sf: Any) -> np.ndarray:
+        return self.size + 0 * log_sf
+
+    def excess_moment(self, above: Any, limit: Any, order: int) -> np.ndarray:
+        return np.clip(self.size - above, 0, limit) ** order

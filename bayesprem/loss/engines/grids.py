@@ -42,14 +42,7 @@ class Pilot:
         self._size = 2048 if len(rows) == 1 else 1024
         self._x, self._sf = self._curve(4 * median(typical[rows], shares) or 1.0)
         # On a coarse grid small claims fall to 0, so the chance of a loss is taken without one.
-        assert self.nodes.payments is not None
-        each = (
-            self.nodes.counts[..., None] if nodes.count_weights is not None else self.nodes.counts
-        )
-        gains = -np.expm1(each.log_pgf(-self.nodes.payments.sf(0.0)))
-        if self.nodes.count_weights is not None:
-            gains = self.nodes.count_weights @ gains
-        self.positive = float(shares @ gains)
+        self.positive = self.nodes.chance_of_loss()
         for _ in range(8):
             if self._sf[16] > self.positive / 2 or not self.positive:
                 break

@@ -12,7 +12,7 @@ from scipy import special
 from bayesprem.errors import AccuracyWarning, warn
 from bayesprem.loss.laws import CountLaw
 from bayesprem.loss.risk import Risk
-from bayesprem.loss.scenarios import Scenarios
+from bayesprem.loss.scenarios import Scenarios, equally_likely
 
 _MOST_NODES = 40_000
 _FEW_NODES = 1_000  # rules up to this size are refined further, which costs little
@@ -88,11 +88,35 @@ def for_engine(risk: Risk) -> Scenarios:
     if nodes.count_weights is not None:
         counts = risk.scenarios(settled_level(risk, _of_counts))
         laws, weights = counts.counts, counts.weights_of_counts
-        if len(nodes.weights) > 16:
+        if not laws.has_pmf:
+            laws, weights = _representatives(
+                laws, weights, 2**16 // (len(nodes.weights) + 32) + 128
+            )
+        elif len(nodes.weights) > 16:
             laws, weights = _fewer_counts(laws, weights)
         nodes = replace(nodes, counts=laws, count_weights=weights)
         nodes = nodes.paired() if len(weights) <= 2 else nodes
+    elif risk.is_count and not nodes.counts.has_pmf:
+        laws, weights = _representatives(nodes.counts, nodes.weights, 2048)
+        nodes = Scenarios(laws, None, weights)
     return _matching_the_mean(risk, nodes.pick(nodes.weights > 1e-25))
+
+
+def _representatives(
+    counts: CountLaw, weights: np.ndarray, number: int
+) -> tuple[CountLaw, np.ndarray]:
+    """At most so many laws, each standing for those whose means are nearest to its own."""
+    if len(weights) <= number:
+        return counts, weights
+    means = counts.mean()
+    # A power of the weights spreads them into the tails.
+    rows = equally_likely(means, weights**0.6, number)
+    rows = rows[np.unique(means[rows], return_index=True)[1]]
+    # Each weight is split between its two neighbours, which keeps the mean.
+    place = np.interp(means, means[rows], np.arange(len(rows)))
+    below, part = place.astype(int), place % 1
+    shares = np.bincount(np.r_[below, below + 1], np.r_[weights * (1 - part), weights * part])
+    return counts[rows], shares[: len(rows)]
 
 
 def _fewer_counts(counts: CountLaw, weights: np.ndarray) -> tuple[CountLaw, np.ndarray]:
