@@ -51,7 +51,7 @@ class Doubt:
 def command(
     data: Data,
     modelling: Modelling,
-    reading: Annotated[Reading, Without("factors")],
+    reading: Annotated[Reading, Without("factors", "covariates")],
     sampling: Sampling,
     terms: Terms,
     doubt: Doubt,

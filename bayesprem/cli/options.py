@@ -69,12 +69,18 @@ class Reading:
     ratios: Annotated[str | None, _column("Each row's loss per unit of exposure.")] = None
     amounts: Annotated[str | None, _column("Single claims, one a row.")] = None
     factors: Annotated[list[str] | None, _column("A rating factor. Repeatable.", "--factor")] = None
+    covariates: Annotated[
+        list[str] | None, _column("A numeric rating variable. Repeatable.", "--covariate")
+    ] = None
     policies: Annotated[str | None, _column("In a frequency table, policies by class.")] = None
     claims: Annotated[
         str | None, _column("A second file, one row a claim, holding the amounts.", metavar="FILE")
     ] = None
     threshold: Annotated[
-        str | float | None, _column("The smallest claim that was recorded.", metavar="AMOUNT")
+        str | float | None, _column("The smallest claim that was recorded.", metavar=_EITHER)
+    ] = None
+    limits: Annotated[
+        str | float | None, _column("The policy limit: a claim at it is censored.", metavar=_EITHER)
     ] = None
     periods: Annotated[
         str | None,

@@ -42,7 +42,7 @@ class Portfolio:
 
     def load(self, reading: Reading, priors: list[str]) -> tuple["RiskClasses", list[str]]:
         from bayesprem import datasets
-        from bayesprem.data.table import Format
+        from bayesprem.data.readers.table import Format
         from bayesprem.risk_classes import RiskClasses
         from bayesprem.risk_classes.census import read_census
 

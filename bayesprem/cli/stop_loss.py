@@ -118,7 +118,7 @@ def _model(
 def command(
     lives: Portfolio,
     modelling: Modelling,
-    reading: Annotated[Reading, Without("factors")],
+    reading: Annotated[Reading, Without("factors", "covariates")],
     contract: Contract,
     terms: Terms,
     engine: Engine,

@@ -33,7 +33,7 @@ def index_factors(period: Any, index: Any, to: Any) -> np.ndarray:
     codes, distinct = pd.factorize(period if hasattr(period, "dtype") else pd.Series(period))
     labels = [as_text(label) for label in distinct]
     if hasattr(index, "items"):
-        levels = _levels(index, labels, as_text(to))
+        levels = values_by_period(index, labels, to)
         return (levels[-1] / levels[:-1])[codes]
     if not isinstance(index, numbers.Real):
         raise InputError(
@@ -74,30 +74,41 @@ def _in_years(span: Span) -> float:
     return span.start.year + (span.start.month - 1) / 12 + (span.start.day - 1) / 365.25
 
 
-def _levels(index: Any, labels: list[str], to: str) -> np.ndarray:
-    """The index in each period, and last in ``to``."""
+def values_by_period(index: Any, labels: Any, to: Any = None, name: str = "index") -> np.ndarray:
+    """Look periods up in a mapping or series, however each of the two spells them.
+
+    Args:
+        index: A positive number for each period.
+        labels: The periods to look up.
+        to: One more period, which may be of another kind. Its value comes last.
+        name: What the numbers are, for messages.
+
+    Returns:
+        A number for each period.
+    """
+    labels, last = [as_text(label) for label in labels], [] if to is None else [as_text(to)]
     keys = [as_text(key) for key, _ in index.items()]
     values = [value for _, value in index.items()]
     table: dict[Any, Any] = dict(zip(keys, values, strict=True))
     if len(table) < len(keys):
         twice = pd.Index(keys)[pd.Index(keys).duplicated()].unique()
-        raise InputError(f"The index has more than one value for {listing(twice)}. Keep one.")
+        raise InputError(f"The {name} has more than one value for {listing(twice)}. Keep one.")
     dated = spans(keys) or []
     table |= dict(zip(dated, values, strict=False))
     if len({span.start.year for span in dated}) == len(dated) > 0 and steps(dated)[1] == 1:
         # A yearly index also serves the quarters, months and treaty years that start in the year.
         table |= {span.start.year: value for span, value in zip(dated, values, strict=True)}
-    placed = [*(spans(labels) or [None] * len(labels)), *(spans([to]) or [None])]
+    placed = [*(spans(labels) or [None] * len(labels)), *(spans(last) or [None] * len(last))]
     found = {}
-    for label, span in zip([*labels, to], placed, strict=True):
+    for label, span in zip(labels + last, placed, strict=True):
         known = [key for key in (label, span, span and span.start.year) if key in table]
         found[label] = table[known[0]] if known else None
     if lacking := [label for label, level in found.items() if pd.isna(level)]:
         raise InputError(
-            f"The index has no value for {listing(lacking, 12)}. It needs one for every period "
-            f"of the data, and for {quoted(to)}."
+            f"The {name} has no value for {listing(lacking, 12)}. It needs one for every period "
+            f"of the data{''.join(f', and for {quoted(label)}' for label in last)}."
         )
-    return np.array([number(f"The index of {p}", found[p], above=0) for p in [*labels, to]])
+    return np.array([number(f"The {name} of {p}", found[p], above=0) for p in labels + last])
 
 
 def indexed(data: Experience, index: Any, to: Any) -> Experience:

@@ -3,16 +3,21 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from bayesprem.data import pitfalls
-from bayesprem.data.counting import count_claims
+import numpy as np
+import pandas as pd
+
 from bayesprem.data.experience import Experience
-from bayesprem.data.joining import join as join_claims
-from bayesprem.data.period_columns import as_years_if_yearly
-from bayesprem.data.rows import FACTOR, Rows
-from bayesprem.data.sources import open_table
-from bayesprem.data.table import Format, Remarks, Table, plain
-from bayesprem.errors import DataWarning, InputError, choice, warn
+from bayesprem.data.readers import frequency_tables
+from bayesprem.data.readers.counting import count_claims
+from bayesprem.data.readers.joining import join as join_claims
+from bayesprem.data.readers.period_columns import as_years_if_yearly
+from bayesprem.data.readers.rows import COVARIATE, FACTOR, Rows
+from bayesprem.data.readers.sources import open_table
+from bayesprem.data.readers.table import Format, Remarks, Table, plain
+from bayesprem.errors import DataWarning, InputError, choice, number, warn
 from bayesprem.wording import listing, option
+
+_OF_A_CLAIM = ("amounts", "threshold", "limits")
 
 
 def read(
@@ -25,8 +30,10 @@ def read(
     totals: str | None = None,
     amounts: str | None = None,
     factors: Sequence[str] | None = None,
+    covariates: Sequence[str] | None = None,
     claims: Any = None,
-    threshold: float | None = None,
+    threshold: float | str | None = None,
+    limits: float | str | None = None,
     policies: str | None = None,
     ratios: str | None = None,
     periods: int | Iterable[Any] | None = None,
@@ -52,8 +59,11 @@ def read(
         totals: The column of each row's loss.
         amounts: The column of single claims, in ``claims`` if that is given.
         factors: The columns of rating factors.
+        covariates: The columns of numeric rating variables, such as age or sum insured.
         claims: A second file or frame, one row a claim, joined on ``risk`` and ``period``.
-        threshold: The smallest claim that was recorded and counted.
+        threshold: The smallest claim that was recorded and counted: a number, or a column.
+        limits: The most that was paid on a claim: a number, or a column whose empty cells mean
+            no limit. An amount that reaches its limit is censored.
         policies: In a frequency table, the column that says how many policies each class has.
         ratios: The column of losses per unit of exposure, in place of ``totals``.
         periods: For a claims file alone, how many periods were observed, or a list of them.
@@ -72,10 +82,17 @@ def read(
     """
     named = _named(
         counts,
-        factors,
+        {FACTOR: factors, COVARIATE: covariates},
         {"exposure": exposure, "totals": totals, "ratios": ratios, "policies": policies}
-        | {"amounts": amounts, "risk": risk, "period": period},
+        | {"amounts": amounts, "risk": risk, "period": period}
+        | {
+            k: v
+            for k, v in {"threshold": threshold, "limits": limits}.items()
+            if isinstance(v, str)
+        },
     )
+    if limits is not None and amounts is None:
+        raise InputError(f"{option('limits')} needs {option('amounts')} too.")
     _check_together(named, claims is not None, periods is not None, join is not None)
     where, join = _mapping("where", where), _mapping("join", join)
     format = Format(
@@ -86,7 +103,7 @@ def read(
         sheet,
     )
     remarks = Remarks()
-    own = {role: name for role, name in named.items() if claims is None or role != "amounts"}
+    own = {role: name for role, name in named.items() if claims is None or role not in _OF_A_CLAIM}
     table, takes = open_table(source, "the frame", [*own.values(), *where], format, remarks)
     if not own:
         raise InputError(
@@ -103,10 +120,7 @@ def read(
     for name in sorted({"sheet", "encoding", "delimiter"} - takes):
         if getattr(format, name) is not None:
             raise InputError(f"{option(name)} does not apply to {table.name}. Leave it out.")
-    if amounts is not None:
-        # Checked while each amount still has its line.
-        with claim_rows.traced():
-            Experience(amounts=claim_rows.values["amounts"], threshold=threshold)
+    terms = _terms(claim_rows, threshold, limits)
     if amounts is not None and claims is None:
         listed = list(periods) if hasattr(periods, "__next__") else periods  # type: ignore[arg-type]
         arguments = count_claims(rows, listed, format.dates)
@@ -114,30 +128,95 @@ def read(
         arguments = _policy_columns(rows)
         if claims is not None:
             arguments |= join_claims(rows, claim_rows, is_picked=len(their_where) < len(where))
+    kept = arguments.pop("kept", slice(None))
+    terms = {k: v[kept] if isinstance(v, np.ndarray) else v for k, v in terms.items()}
     with rows.traced():
-        data = Experience(**arguments, threshold=threshold, notes=remarks.notes)
+        data = Experience(**arguments, **terms, notes=remarks.notes)
     for message in remarks.warnings:
         warn(message, DataWarning)
     return data
 
 
-def _named(counts: Any, factors: Any, others: dict[str, Any]) -> dict[str, str]:
+def read_by_period(
+    source: Any,
+    *,
+    values: str | None = None,
+    period: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+    sheet: str | None = None,
+) -> pd.Series:
+    """Read one number for each period, such as a price index or the yearly premium income.
+
+    Args:
+        source: A file or frame, as for `read`.
+        values: The column of numbers. By default the table has two columns, and it is the second.
+        period: The column of periods. By default the first.
+        decimal, dates, sheet: As for `read`.
+
+    Returns:
+        The numbers by period, as `Experience.indexed` takes them.
+
+    >>> read_by_period(pd.DataFrame({"Year": [2024, 2025], "CPI": [100, 103.5]})).to_dict()
+    {2024: 100.0, 2025: 103.5}
+    """
+    format, remarks = Format(decimal, dates=dates, sheet=sheet), Remarks()
+    table, _ = open_table(source, "the frame", [n for n in (period, values) if n], format, remarks)
+    names = list(filter(None, table.names))
+    if len(names) < 2 or (values is None and len(names) > 2):
+        raise InputError(
+            f"{table.name} must have two columns: the periods, then a number for each. "
+            f"{table.offer()}"
+        )
+    rows = Rows(table, {"period": period or names[0], "values": values or names[1]}, format, {})
+    periods = pd.Index(np.asarray(rows.values["period"]))
+    table.refuse(rows.used["period"], periods.duplicated(), "an earlier row has that period too")
+    for message in remarks.warnings:
+        warn(message, DataWarning)
+    return pd.Series(rows.values["values"], periods, name=table.names[rows.used["values"]])
+
+
+def _terms(claims: Rows, threshold: Any, limits: Any) -> dict[str, Any]:
+    """The threshold and the censoring, checked while each amount still has its line."""
+    threshold, amounts = claims.values.get("threshold", threshold), claims.values.get("amounts")
+    if "threshold" in claims.values and len(np.unique(threshold)) == 1:
+        threshold = threshold[0]
+    if amounts is None:
+        return {"row_thresholds" if isinstance(threshold, np.ndarray) else "threshold": threshold}
+    with claims.traced():
+        Experience(amounts=amounts, threshold=threshold)
+    if limits is None:
+        return {"threshold": threshold}
+    limits = (
+        claims.values["limits"] if "limits" in claims.values else number("limits", limits, above=0)
+    )
+    if (over := amounts > limits * (1 + 1e-9)).any():
+        limit = np.broadcast_to(limits, len(amounts))[over.argmax()]
+        why = f"its limit is {limit:,.10g}. Mend one, or give this claim no limit"
+        claims.table.refuse(claims.used["amounts"], over, why)
+    return {"threshold": threshold, "censored": amounts >= limits * (1 - 1e-9)}
+
+
+def _named(counts: Any, groups: dict[str, Any], others: dict[str, Any]) -> dict[str, str]:
     """Each role that was given, and its column's name."""
     named = {"counts": counts}
     if isinstance(counts, list | tuple) and len(counts) in (1, 2):
         named = dict(zip(("counts", "second counts"), counts, strict=False))
     named = {role: name for role, name in (named | others).items() if name is not None}
-    several = hasattr(factors, "__iter__") and not isinstance(factors, str)
-    levels = list(factors) if several else [] if factors is None else [factors]
-    for role, name in [*named.items(), *(("factors", name) for name in levels)]:
+    listed = []
+    for group, names in groups.items():
+        several = hasattr(names, "__iter__") and not isinstance(names, str)
+        listed += [(group, name) for name in (names if several else [names] * (names is not None))]
+    for role, name in [*named.items(), *((f"{group.strip()}s", name) for group, name in listed)]:
         if not isinstance(name, str) or not name.strip():
             raise InputError(
                 f"{option(role.removeprefix('second '))} takes the name of a column"
                 f"{', or of two for pairs' * (role == 'counts')}, got {name!r:.60}."
             )
-    if len(set(map(plain, levels))) < len(levels):
-        raise InputError(f"{option('factors')} has the same column twice in {listing(levels)}.")
-    return named | {FACTOR + name: name for name in levels}
+    names = [name for _, name in listed]
+    if len(set(map(plain, names))) < len(names):
+        raise InputError(f"The factors and covariates have a column twice in {listing(names)}.")
+    return named | {group + name: name for group, name in listed}
 
 
 def _mapping(name: str, given: Any) -> Mapping[str, Any]:
@@ -151,7 +230,7 @@ def _mapping(name: str, given: Any) -> Mapping[str, Any]:
 def _check_together(
     named: Mapping[str, str], has_claims: bool, has_periods: bool, has_join: bool
 ) -> None:
-    given = {"factors" if role.startswith(FACTOR) else role for role in named}
+    given = {f"{r.split()[0]}s" if r.startswith((FACTOR, COVARIATE)) else r for r in named}
     given |= {"claims"} if has_claims else set()
     given |= {"periods"} if has_periods else set()
     given |= {"join"} if has_join else set()
@@ -171,7 +250,7 @@ def _check_together(
     ):
         if {one, other} <= given:
             raise InputError(f"Give {option(one)} or {option(other)}, not both: {why}.")
-    extra = sorted(given - {"amounts", "risk", "period", "periods", "second counts"})
+    extra = sorted(given - {*_OF_A_CLAIM, "risk", "period", "periods", "second counts"})
     if "amounts" in given and not has_claims and extra:
         raise InputError(
             f"{option('amounts')} makes each row one claim, so {option(extra[0])} has no place. "
@@ -197,12 +276,12 @@ def _in_claims_file(
         risk = plain(keys.get("risk", ""))
         picked = [value for name, value in where.items() if plain(name) == risk]
         where = {theirs["risk"]: picked[0]} if picked else {}
-    return {"amounts": named["amounts"]} | theirs, dict(where)
+    return {role: named[role] for role in _OF_A_CLAIM if role in named} | theirs, dict(where)
 
 
 def _check_keys(claims: Table, theirs: Mapping[str, str]) -> None:
     for role, name in theirs.items():
-        if role != "amounts" and plain(name) not in map(plain, claims.names):
+        if role not in _OF_A_CLAIM and plain(name) not in map(plain, claims.names):
             raise InputError(
                 f"{claims.name} has no column {listing([name])} to join on. {claims.offer()} "
                 f"If one of them is the {role}, say which: {option('join', {name: '...'})}."
@@ -212,7 +291,11 @@ def _check_keys(claims: Table, theirs: Mapping[str, str]) -> None:
 def _policy_columns(rows: Rows) -> dict[str, Any]:
     table, used, values = rows.table, rows.used, rows.values
     if (counts := rows.counts) is not None:
-        check = pitfalls.check_classes if "policies" in used else pitfalls.check_one_policy_a_row
+        check = (
+            frequency_tables.check_classes
+            if "policies" in used
+            else frequency_tables.check_one_policy_a_row
+        )
         check(table, used, counts, rows.is_open)
     arguments = {role: values.get(role) for role in ("exposure", "totals", "risk", "policies")}
     if "ratios" in values:
@@ -221,5 +304,6 @@ def _policy_columns(rows: Rows) -> dict[str, Any]:
         arguments["period"] = as_years_if_yearly(
             table, used["period"], values["period"], values.get("risk")
         )
-    factors = {r.removeprefix(FACTOR): v for r, v in values.items() if r.startswith(FACTOR)}
-    return arguments | {"counts": counts, "is_open": rows.is_open, "factors": factors}
+    for group, prefix in (("factors", FACTOR), ("covariates", COVARIATE)):
+        arguments[group] = {r[len(prefix) :]: v for r, v in values.items() if r.startswith(prefix)}
+    return arguments | {"counts": counts, "is_open": rows.is_open}

@@ -10,7 +10,7 @@ import pandas as pd
 import polars as pl
 
 from bayesprem.data.frames import from_pandas
-from bayesprem.data.identifiers import FORMULA
+from bayesprem.data.readers.identifiers import FORMULA
 from bayesprem.data.xlsx_writer import write_sheets
 from bayesprem.errors import InputError
 from bayesprem.files import FilePath, replacing, writable

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesprem.data import pitfalls
-from bayesprem.data.identifiers import read_labels
-from bayesprem.data.numerals import read_numbers, refuse_gaps
-from bayesprem.data.sources import open_table
-from bayesprem.data.table import Format, Remarks, Table, plain
+from bayesprem.data.readers import totals
+from bayesprem.data.readers.identifiers import read_labels
+from bayesprem.data.readers.numerals import read_numbers, refuse_gaps
+from bayesprem.data.readers.sources import open_table
+from bayesprem.data.readers.table import Format, Remarks, Table, plain
 from bayesprem.errors import DataWarning, InputError, choice, warn
 from bayesprem.wording import option, quoted
 
@@ -47,7 +47,7 @@ def read_census(
     classes = np.zeros(len(table), dtype=int)
     if "risk" in used:
         classes = read_labels(table, used["risk"])
-        pitfalls.warn_of_subtotals(table, used["risk"], classes)
+        totals.warn_of_subtotals(table, used["risk"], classes)
     if "units" not in used:
         _doubt_one_life_a_row(table, used)
     codes, labels = pd.factorize(classes)
@@ -79,7 +79,7 @@ def read_census(
 def _numbers(table: Table, used: Mapping[str, int], decimal: str | None) -> dict[str, np.ndarray]:
     numeric = {role: position for role, position in used.items() if role != "risk"}
     numbers = read_numbers(table, numeric.values(), decimal)[0]
-    pitfalls.drop_totals_rows(table, numbers, [used["risk"]] if "risk" in used else [], None)
+    totals.drop_totals_rows(table, numbers, [used["risk"]] if "risk" in used else [], None)
     values = {role: numbers[position] for role, position in numeric.items()}
     for role, position in numeric.items():
         x = values[role]

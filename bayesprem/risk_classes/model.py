@@ -108,7 +108,7 @@ class RiskClasses(Model):
             table_exposure: The life-years behind them, given in any of the same ways.
             decimal, delimiter, encoding, sheet: As in `bayesprem.read`.
         """
-        from bayesprem.data.table import Format
+        from bayesprem.data.readers.table import Format
         from bayesprem.risk_classes.census import read_census
 
         if (q is None) != (table_exposure is None) or (q is not None and rates is not None):

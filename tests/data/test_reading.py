@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayesprem import DataWarning, Experience, InputError, read
-from bayesprem.data import sources, table
+from bayesprem.data.readers import sources, table
 
 CLEAN = """\
 Policy,Year,Claims,Exposure,Paid,Region

@@ -5,7 +5,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 
-from bayesprem.data.table import Remarks
+from bayesprem.data.readers.table import Remarks
 from bayesprem.errors import InputError
 from bayesprem.wording import option, quoted
 

@@ -6,21 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from bayesprem.data import columns, pitfalls
-from bayesprem.data.identifiers import read_labels
-from bayesprem.data.numerals import read_numbers, refuse_gaps
-from bayesprem.data.period_columns import read_periods
-from bayesprem.data.selection import keep_where
-from bayesprem.data.table import Format, Table
+from bayesprem.data import columns
+from bayesprem.data.readers import totals
+from bayesprem.data.readers.identifiers import read_labels
+from bayesprem.data.readers.numerals import read_numbers, refuse_gaps
+from bayesprem.data.readers.period_columns import read_periods
+from bayesprem.data.readers.selection import keep_where
+from bayesprem.data.readers.table import Format, Table, is_blank
 from bayesprem.errors import InputError
 from bayesprem.wording import option, quoted
 
 _NUMBERS = ("counts", "second counts", "policies", "exposure", "totals", "ratios", "amounts")
-FACTOR = "factor "
+_NUMBERS += ("threshold", "limits", "values")
+FACTOR, COVARIATE = "factor ", "covariate "
 
 
 def _argument(role: str) -> str:
-    return option("factors" if role.startswith(FACTOR) else role.removeprefix("second "))
+    is_grouped = role.startswith((FACTOR, COVARIATE))
+    return option(f"{role.split()[0]}s" if is_grouped else role.removeprefix("second "))
 
 
 def _handed_over(values: Any) -> Any:
@@ -43,7 +46,7 @@ class Rows:
     ) -> None:
         self.table = table
         self.used = used = {role: table.find(n, _argument(role)) for role, n in named.items()}
-        numeric = {role: position for role, position in used.items() if role in _NUMBERS}
+        numeric = {r: p for r, p in used.items() if r in _NUMBERS or r.startswith(COVARIATE)}
         self._refuse_shared(numeric)
         if table.is_text or len(table.names) > 1:  # a lone column's gaps are missing values
             table.skip_blank_rows(next(iter(used.values())))
@@ -53,12 +56,19 @@ class Rows:
             keep_where(table, where, may_be_empty)
         numbers, is_open = read_numbers(table, numeric.values(), format.decimal, used.get("counts"))
         labels = {role: position for role, position in used.items() if role not in numeric}
-        pitfalls.drop_totals_rows(table, numbers, labels.values(), used.get("period"))
+        totals.drop_totals_rows(table, numbers, labels.values(), used.get("period"))
         self.is_open = None if is_open is None else is_open[: len(table)]
         self.values: dict[str, Any] = {}
         for role, position in numeric.items():
+            if role == "limits":
+                blank = is_blank(table.column(position)).to_numpy()
+                self.values[role] = np.where(blank, np.inf, numbers.pop(position))
+                refuse_gaps(table, position, self.values[role], format.decimal)
+                table.refuse(position, self.values[role] <= 0, "no limit is an empty cell")
+                continue
             refuse_gaps(table, position, numbers[position], format.decimal)
             check = columns.whole_numbers if role in _NUMBERS[:3] else columns.quantities
+            check = columns.reals if role.startswith(COVARIATE) else check
             with self.traced():
                 self.values[role] = check(role, _handed_over(numbers.pop(position)))
         for role, position in labels.items():
@@ -67,7 +77,7 @@ class Rows:
             else:
                 self.values[role] = _handed_over(read_labels(table, position))
         if "risk" in used:
-            pitfalls.warn_of_subtotals(table, used["risk"], self.values["risk"])
+            totals.warn_of_subtotals(table, used["risk"], self.values["risk"])
 
     def _refuse_shared(self, numeric: Mapping[str, int]) -> None:
         roles: dict[int, str] = {}

@@ -13,9 +13,9 @@ import pandas as pd
 import polars as pl
 
 from bayesprem.data.frames import from_pandas, usual_type
-from bayesprem.data.table import Format, Remarks, Table, refuse_too_many_bytes
-from bayesprem.data.text_files import text_table
-from bayesprem.data.workbooks import workbook_table
+from bayesprem.data.readers.table import Format, Remarks, Table, refuse_too_many_bytes
+from bayesprem.data.readers.text_files import text_table
+from bayesprem.data.readers.workbooks import workbook_table
 from bayesprem.errors import InputError
 
 _CHUNK = 2**25

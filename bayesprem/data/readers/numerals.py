@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from bayesprem.data.table import Table, stripped
+from bayesprem.data.readers.table import Table, stripped
 from bayesprem.errors import InputError
 from bayesprem.wording import listing, option, quoted
 

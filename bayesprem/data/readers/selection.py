@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from bayesprem.data.identifiers import cleaned, label_cells, spelled
-from bayesprem.data.table import Table
+from bayesprem.data.readers.identifiers import cleaned, label_cells, spelled
+from bayesprem.data.readers.table import Table
 from bayesprem.errors import InputError
 from bayesprem.wording import listing, option, quoted
 

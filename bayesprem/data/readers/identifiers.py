@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 
-from bayesprem.data.table import Table, stripped
+from bayesprem.data.readers.table import Table, stripped
 from bayesprem.errors import InputError
 from bayesprem.wording import quoted
 

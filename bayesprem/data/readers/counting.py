@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from bayesprem.data.joining import labelled_like
-from bayesprem.data.period_columns import is_dates, read_periods, years_of
-from bayesprem.data.rows import Rows
-from bayesprem.data.table import MOST_ROWS, Remarks, Table
+from bayesprem.data.readers.joining import labelled_like
+from bayesprem.data.readers.period_columns import is_dates, read_periods, years_of
+from bayesprem.data.readers.rows import Rows
+from bayesprem.data.readers.table import MOST_ROWS, Remarks, Table
 from bayesprem.errors import InputError, whole
 from bayesprem.wording import counted, listing, option
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from bayesprem.data import identifiers
-from bayesprem.data.table import Table
+from bayesprem.data.readers import identifiers
+from bayesprem.data.readers.table import Table
 from bayesprem.wording import option, quoted
 
 _TIME = r"[T ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?i:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?$"

@@ -10,7 +10,7 @@ from typing import Any
 import fastexcel
 import polars as pl
 
-from bayesprem.data.table import (
+from bayesprem.data.readers.table import (
     HEADER_WITHIN,
     Format,
     Remarks,

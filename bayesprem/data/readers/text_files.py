@@ -13,8 +13,8 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.csv
 
-from bayesprem.data.decoding import as_utf8
-from bayesprem.data.table import (
+from bayesprem.data.readers.decoding import as_utf8
+from bayesprem.data.readers.table import (
     HEADER_WITHIN,
     Format,
     Remarks,

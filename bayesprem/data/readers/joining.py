@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from bayesprem.data.identifiers import spelled
-from bayesprem.data.period_columns import is_dates, years_of
-from bayesprem.data.rows import Rows
+from bayesprem.data.readers.identifiers import spelled
+from bayesprem.data.readers.period_columns import is_dates, years_of
+from bayesprem.data.readers.rows import Rows
 from bayesprem.errors import InputError
 from bayesprem.wording import counted, option, quoted
 
@@ -29,14 +29,14 @@ def join(policies: Rows, claims: Rows, is_picked: bool) -> dict[str, Any]:
             )
         return {"amounts": amounts}
     rows = _owners(policies, claims, counts) if len(claims) else np.zeros(0, dtype=np.int64)
-    lost = rows < 0
+    lost, found = rows < 0, {}
     if lost.any() and is_picked:
         remark = remarks.warn if lost.all() and counts is None else remarks.note
         remark(
             f"Kept {(~lost).sum():,} of the {len(rows):,} amounts of {claims.table.name}: "
             "those of the rows picked."
         )
-        amounts, rows = amounts[~lost], rows[~lost]
+        amounts, rows, found["kept"] = amounts[~lost], rows[~lost], ~lost
     elif lost.any():
         _report_lost(policies, claims, lost)
     known = np.bincount(rows[rows >= 0], minlength=len(policies))
@@ -44,7 +44,11 @@ def join(policies: Rows, claims: Rows, is_picked: bool) -> dict[str, Any]:
         remarks.note(f"Each row's count is its number of amounts in {claims.table.name}.")
     else:
         _report_differences(policies, claims, counts, known, amounts, rows)
-    return {"amounts": amounts, "amount_rows": rows} | ({"counts": known} if counts is None else {})
+    return (
+        found
+        | {"amounts": amounts, "amount_rows": rows}
+        | ({"counts": known} if counts is None else {})
+    )
 
 
 def _keys(mine: Any, theirs: Any) -> tuple[pl.Series, pl.Series]:
