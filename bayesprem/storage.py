@@ -15,9 +15,11 @@ import datetime
 import hashlib
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from importlib import import_module
 from importlib.metadata import version
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -32,21 +34,13 @@ from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import Chains, Run, SampledPosterior
 from bayesprem.model import Model
 from bayesprem.priors import Prior
+from bayesprem.wording import public_name
 
 if TYPE_CHECKING:
     from bayesprem.rating.tariff import Tariff
 
 FORMAT = 2
 _OWN = "bayesprem"
-
-
-def _name(kind: type) -> str:
-    """The public name, such as frequency.Poisson, so that files outlive a change of layout."""
-    home = kind.__module__.split(".")
-    if home[0] != "bayesprem":
-        return f"{kind.__module__}.{kind.__qualname__}"
-    inside = home[1] in import_module("bayesprem").__all__
-    return f"{home[1]}.{kind.__name__}" if inside else kind.__name__
 
 
 def _descendants(kind: Any) -> Iterator[type]:
@@ -58,7 +52,7 @@ def _descendants(kind: Any) -> Iterator[type]:
 def _encoded(value: Any) -> Any:
     if isinstance(value, Model | Prior):
         stated = {k: _encoded(v) for k, v in value.keywords().items() if v is not None}
-        return {"class": _name(type(value))} | stated
+        return {"class": public_name(type(value))} | stated
     if isinstance(value, tuple | list | np.ndarray):
         return [_encoded(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -69,10 +63,9 @@ def _decoded(value: Any) -> Any:
         return [_decoded(item) for item in value]
     if not isinstance(value, dict):
         return value
-    package, first = import_module("bayesprem"), value["class"].split(".")[0]
-    if first in package.__all__:
-        getattr(package, first)  # a class is known only once its module is loaded
-    known = {_name(kind): kind for base in (Model, Prior) for kind in _descendants(base)}
+    with suppress(AttributeError):  # one of our classes is known only once it has been asked for
+        attrgetter(value["class"])(import_module("bayesprem"))
+    known = {public_name(kind): kind for base in (Model, Prior) for kind in _descendants(base)}
     if value["class"] not in known:
         raise InputError(f"it has a model, {value['class']}, that is not defined here")
     return known[value["class"]](**{k: _decoded(v) for k, v in value.items() if k != "class"})

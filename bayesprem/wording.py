@@ -31,3 +31,12 @@ def quoted(value: object) -> str:
 
 def counted(n: SupportsInt, one: str, many: str | None = None) -> str:
     return f"{int(n):,} {one if n == 1 else many or one + 's'}"
+
+
+def public_name(kind: type) -> str:
+    """A class as users write it, such as frequency.Poisson, wherever its file lies."""
+    package, *modules = kind.__module__.split(".")
+    if package != "bayesprem":
+        return f"{kind.__module__}.{kind.__qualname__}"
+    homes = [module for module in modules if module in ("frequency", "severity", "priors")]
+    return ".".join([*homes, kind.__name__])

@@ -17,7 +17,7 @@ from bayesprem.errors import InputError, interval
 from bayesprem.inference.posterior import Posterior
 from bayesprem.loss.terms import Terms
 from bayesprem.model import Model
-from bayesprem.priors import Gamma, Mixture
+from bayesprem.priors import Mixture
 from bayesprem.progress import track
 
 
@@ -73,6 +73,7 @@ def premium_path(
     Returns:
         The path, with its ``table`` and ``plot()``.
 
+    >>> from bayesprem.priors import Gamma
     >>> model = frequency.Poisson(rate=Gamma(shape=2, rate=1))
     >>> premium_path(model, Experience(counts=[0, 4])).table["premium"].round(6).tolist()
     [1.0, 2.0]
@@ -127,11 +128,5 @@ def _with_comparisons(model: Any) -> dict[str, Model]:
     counts, sizes = getattr(model, "frequency", None), getattr(model, "severity", None)
     if not (isinstance(counts, frequency.TwoStream) and isinstance(sizes, severity.TwoStream)):
         return {type(model).__name__: model}
-    mixture: Any = counts.priors()["rate"]
-    single = frequency.Poisson(rate=Gamma(mean=mixture.mean, sd=mixture.sd))
-    heavy = Gamma(shape=sizes.delta, rate=sizes.sigma)
-    return {
-        "two streams": model,
-        "exponential": Compound(single, severity.Exponential(rate=sizes.mu)),
-        "Pareto": Compound(single, severity.Exponential(rate=heavy)),
-    }
+    simpler = {name: Compound(counts.one_stream(), x) for name, x in sizes.each_stream().items()}
+    return {"two streams": model, **simpler}

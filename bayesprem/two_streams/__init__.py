@@ -1,6 +1,7 @@
-"""Simulated claims from a foreseeable and an unforeseeable stream.
+"""Claims from a foreseeable and an unforeseeable stream (Ni et al.).
 
-The rest of this package estimates the two streams, and is reached through `bayesprem.calibrate`.
+Here are their simulators. The models of one risk are `frequency.TwoStream` and
+`severity.TwoStream`, and `bayesprem.calibrate` estimates those from many.
 """
 
 from bayesprem.two_streams.simulation import simulate, simulate_waiting_times

@@ -9,10 +9,10 @@ import pandas as pd
 from bayesprem.errors import InputError, whole
 from bayesprem.inference.marginal_likelihood import Events, at_least
 from bayesprem.progress import track
-from bayesprem.two_streams.counts import Counts
+from bayesprem.two_streams.count_likelihood import CountLikelihood
 from bayesprem.two_streams.estimation import Search
 from bayesprem.two_streams.likelihood import Parameters
-from bayesprem.two_streams.sizes import Sizes
+from bayesprem.two_streams.size_likelihood import SizeLikelihood
 
 TESTS = ("Kolmogorov-Smirnov", "Anderson-Darling", "Cramer-von Mises")
 _EDGE = 1e-15
@@ -47,7 +47,7 @@ def statistics(below: np.ndarray, at: np.ndarray, weights: np.ndarray) -> np.nda
     )
 
 
-def distances(data: Counts | Sizes, parameters: Parameters) -> np.ndarray:
+def distances(data: CountLikelihood | SizeLikelihood, parameters: Parameters) -> np.ndarray:
     """The `statistics` of the rows' counts, or of their total amounts."""
     rows, components = data.rows, data.components(parameters)
 
@@ -56,30 +56,32 @@ def distances(data: Counts | Sizes, parameters: Parameters) -> np.ndarray:
             w * at_least(mean, shape, events, rows.exposure) for w, mean, shape in components
         )
 
-    if isinstance(data, Sizes):
+    if isinstance(data, SizeLikelihood):
         cdf = chance(rows.count)
         return statistics(cdf, cdf, rows.weights)
     at = np.where(rows.is_open, 1, 1 - chance(rows.count + 1))
     return statistics(1 - chance(rows.count), at, rows.weights)
 
 
-def resampled(data: Counts | Sizes, parameters: Parameters, rng: np.random.Generator) -> Any:
+def resampled(
+    data: CountLikelihood | SizeLikelihood, parameters: Parameters, rng: np.random.Generator
+) -> Any:
     """Simulated counts for the same exposures, or totals of the same numbers of claims."""
     rows = data.rows[np.repeat(np.arange(len(data.rows)), data.rows.weights.astype(np.int64))]
     (weight, *first), (_, *second) = data.components(parameters)
     mean, shape = np.where(rng.random((len(rows), 1)) < weight, first, second).T
     rate = rng.gamma(np.minimum(shape, 1e30), mean / np.minimum(shape, 1e30))
-    if isinstance(data, Sizes):
+    if isinstance(data, SizeLikelihood):
         totals = rng.standard_gamma(rows.count) / np.maximum(rate, 1e-100 / data.scale)
-        return Sizes(Events.of(rows.count, totals))
+        return SizeLikelihood(Events.of(rows.count, totals))
     top = rows.count[rows.is_open].min(initial=np.inf)
     claims = np.minimum(rng.poisson(rate * rows.exposure), top)
     pairs, weights = np.unique(claims + 1j * rows.exposure, return_counts=True)
-    return Counts(Events.of(pairs.real, pairs.imag, weights * 1.0, pairs.real == top))
+    return CountLikelihood(Events.of(pairs.real, pairs.imag, weights * 1.0, pairs.real == top))
 
 
 def goodness_of_fit(
-    data: Counts | Sizes,
+    data: CountLikelihood | SizeLikelihood,
     parameters: Parameters,
     log_likelihood: float | None,
     method: str,
@@ -101,7 +103,9 @@ def goodness_of_fit(
             "allow for that calibration. Give the same data; for other data use bp.backtest."
         )
 
-    def estimate(sample: Counts | Sizes, starts: int, near: Parameters) -> Parameters:
+    def estimate(
+        sample: CountLikelihood | SizeLikelihood, starts: int, near: Parameters
+    ) -> Parameters:
         if method == "moments":
             return sample.moments() or sample.one_stream_by_moments()
         return Search(sample, starts, near=near).parameters

@@ -7,26 +7,26 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesprem.inference.marginal_likelihood import observe_counts, observe_sizes, pareto_logp
-from bayesprem.two_streams.counts import Counts
-from bayesprem.two_streams.joint import Joint, tied_nu
+from bayesprem.two_streams.count_likelihood import CountLikelihood
+from bayesprem.two_streams.joint_likelihood import JointLikelihood, tied_nu
 from bayesprem.two_streams.likelihood import Likelihood, Parameters
-from bayesprem.two_streams.sizes import Sizes
+from bayesprem.two_streams.size_likelihood import SizeLikelihood
 
 
 def pymc_model(likelihood: Likelihood, start: Parameters) -> pm.Model:
     """Of counts, of sizes, or of both with ν tied. Its chains begin at ``start``."""
     with pm.Model() as model:
-        if isinstance(likelihood, Joint):
+        if isinstance(likelihood, JointLikelihood):
             nu = pm.Deterministic("nu", tied_nu(*_counts(likelihood.counts, start)))
             _sizes(likelihood.sizes, nu, start)
-        elif isinstance(likelihood, Counts):
+        elif isinstance(likelihood, CountLikelihood):
             _counts(likelihood, start)
-        elif isinstance(likelihood, Sizes):
+        elif isinstance(likelihood, SizeLikelihood):
             _sizes(likelihood, pm.Uniform("nu", initval=start["nu"]), start)
     return model
 
 
-def _counts(counts: Counts, start: Parameters) -> tuple[Any, Any, Any]:
+def _counts(counts: CountLikelihood, start: Parameters) -> tuple[Any, Any, Any]:
     p = pm.Uniform("p", initval=start["p"])
     first, second = (
         pm.LogNormal(f"{stream}_rate", np.log(counts.rate), 1.5, initval=start[a] / start["beta"])
@@ -45,7 +45,7 @@ def _counts(counts: Counts, start: Parameters) -> tuple[Any, Any, Any]:
     return p, alpha1, alpha2
 
 
-def _sizes(sizes: Sizes, nu: Any, start: Parameters) -> None:
+def _sizes(sizes: SizeLikelihood, nu: Any, start: Parameters) -> None:
     typical = np.log(sizes.scale)
     mu = pm.LogNormal("mu", -typical, 2, initval=start["mu"])
     delta = pm.LogNormal("delta", np.log(2), 1, initval=start["delta"])

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesprem import frequency, severity
 from bayesprem.compound import Compound
 from bayesprem.data import columns
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, choice, whole
-from bayesprem.two_streams.joint import tied_nu
+from bayesprem.two_streams import frequency, severity
+from bayesprem.two_streams.joint_likelihood import tied_nu
 
 _MOST_CLAIMS = 200_000_000
 _LEVELS = {

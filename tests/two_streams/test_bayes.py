@@ -6,9 +6,9 @@ from scipy import special, stats
 import bayesprem as bp
 from bayesprem import frequency
 from bayesprem.inference.marginal_likelihood import Events
-from bayesprem.two_streams.counts import Counts
+from bayesprem.two_streams.count_likelihood import CountLikelihood
 from bayesprem.two_streams.pymc_model import pymc_model
-from bayesprem.two_streams.sizes import Sizes
+from bayesprem.two_streams.size_likelihood import SizeLikelihood
 from tests.distributions.evaluation import PLAIN
 from tests.two_streams import paper
 from tests.two_streams.paper import HEAVY, SMALL, SMALL_SIZES
@@ -47,7 +47,7 @@ def test_density_of_a_table_with_an_open_class():
         )
         return weights @ logs + count_prior(weights @ n / 2400, **parameters)
 
-    assert_density(Counts(Events.of(n, np.full(5, 2.0), weights, n == 4)), expected)
+    assert_density(CountLikelihood(Events.of(n, np.full(5, 2.0), weights, n == 4)), expected)
 
 
 def test_density_of_sizes_up_to_1e14():
@@ -57,7 +57,7 @@ def test_density_of_sizes_up_to_1e14():
         prior = np.log(nu * (1 - nu)) + size_prior(np.median(y), **rest)
         return paper.size_likelihood(y, nu=nu, **rest) + prior
 
-    assert_density(Sizes(Events.of(np.ones(len(y)), y, np.ones(len(y)))), expected)
+    assert_density(SizeLikelihood(Events.of(np.ones(len(y)), y, np.ones(len(y)))), expected)
 
 
 def test_nuts_agrees_with_importance_sampling_and_prices():

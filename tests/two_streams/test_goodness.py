@@ -5,9 +5,9 @@ from scipy import integrate, stats
 import bayesprem as bp
 from bayesprem import frequency, severity
 from bayesprem.inference.marginal_likelihood import Events
-from bayesprem.two_streams.counts import Counts
+from bayesprem.two_streams.count_likelihood import CountLikelihood
 from bayesprem.two_streams.goodness_of_fit import distances, resampled, statistics
-from bayesprem.two_streams.sizes import Sizes
+from bayesprem.two_streams.size_likelihood import SizeLikelihood
 from tests.two_streams import paper
 from tests.two_streams.paper import COUNTS, HEAVY, SMALL, SMALL_SIZES, STRAYS
 
@@ -40,9 +40,9 @@ def test_replicates_follow_the_fitted_cdf():
     mixed = np.resize([1.0, 3, 8], len(ones))
     top = np.arange(len(ones)) == 0
     for data, truth in (
-        (Counts(Events.of(40 * top * 1.0, mixed, ones, top)), SMALL),
-        (Sizes(Events.of(mixed, ones, ones)), HEAVY),
-        (Sizes(Events.of(ones, ones, ones)), HEAVY),
+        (CountLikelihood(Events.of(40 * top * 1.0, mixed, ones, top)), SMALL),
+        (SizeLikelihood(Events.of(mixed, ones, ones)), HEAVY),
+        (SizeLikelihood(Events.of(ones, ones, ones)), HEAVY),
     ):
         distance = distances(resampled(data, truth, rng), truth)[0]
         assert distance < stats.kstwo.isf(1e-4, len(ones))

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 from bayesprem.inference.marginal_likelihood import Events
-from bayesprem.two_streams.counts import Counts
+from bayesprem.two_streams.count_likelihood import CountLikelihood
 from bayesprem.two_streams.estimation import em_step
-from bayesprem.two_streams.joint import Joint, tied_nu
-from bayesprem.two_streams.sizes import Sizes
+from bayesprem.two_streams.joint_likelihood import JointLikelihood, tied_nu
+from bayesprem.two_streams.size_likelihood import SizeLikelihood
 from tests.two_streams import paper
 from tests.two_streams.paper import COUNTS, HEAVY, LIGHT, SMALL
 
@@ -21,12 +21,12 @@ def records(events, span, is_open=None):
 
 @pytest.fixture(scope="module")
 def counts():
-    return Counts(records(paper.simulated(COUNTS).counts, 1))
+    return CountLikelihood(records(paper.simulated(COUNTS).counts, 1))
 
 
 @pytest.fixture(scope="module")
 def sizes():
-    return Sizes(records(1, paper.simulated(sizes=HEAVY, periods=500).amounts))
+    return SizeLikelihood(records(1, paper.simulated(sizes=HEAVY, periods=500).amounts))
 
 
 def test_tied_nu_is_the_papers():
@@ -53,7 +53,7 @@ def test_gamma_marginal_keeps_its_digits(shape):
 
 
 def test_open_class_and_exposure():
-    data = Counts(records([0, 7, 20, 30], [0.1, 1, 2, 1], np.arange(4) == 3))
+    data = CountLikelihood(records([0, 7, 20, 30], [0.1, 1, 2, 1], np.arange(4) == 3))
     closed = paper.count_likelihood([0, 7, 20], **SMALL, exposure=np.array([0.1, 1, 2]))
     tail = np.logaddexp(*paper.count_parts(29, **SMALL, of=stats.nbinom.logsf))
     assert data.log_likelihood(SMALL) == pytest.approx(closed + tail, rel=1e-12)
@@ -62,7 +62,7 @@ def test_open_class_and_exposure():
 @pytest.mark.parametrize("truth", [LIGHT, HEAVY])
 def test_condensing_keeps_the_likelihood(truth):
     amounts = paper.simulated(sizes=truth, periods=100_000).amounts
-    data = Sizes(records(1, amounts))
+    data = SizeLikelihood(records(1, amounts))
     assert len(data.condensed) < 2000
     for parameters in (truth, truth | {"mu": 2, "sigma": 9}):
         found = data.objective(data.point(parameters))[0]
@@ -71,8 +71,8 @@ def test_condensing_keeps_the_likelihood(truth):
 
 @given(z=st.lists(st.floats(-2, 2), min_size=7, max_size=7))
 def test_slopes_are_those_of_the_likelihood(z, sizes):
-    table = Counts(records([0, 1, 3, 4], [1, 0.5, 2, 1], np.arange(4) == 3))
-    joint, z = Joint(table, sizes), np.array(z)
+    table = CountLikelihood(records([0, 1, 3, 4], [1, 0.5, 2, 1], np.arange(4) == 3))
+    joint, z = JointLikelihood(table, sizes), np.array(z)
     up, down = (
         np.array([joint.log_likelihood(joint.parameters(z + step)) for step in h * np.eye(7)])
         for h in (1e-5, -1e-5)
@@ -83,7 +83,7 @@ def test_slopes_are_those_of_the_likelihood(z, sizes):
 
 @given(step=st.lists(st.floats(-3, 3), min_size=7, max_size=7))
 def test_an_em_step_never_lowers_the_likelihood(step, counts, sizes):
-    joint = Joint(counts, sizes)
+    joint = JointLikelihood(counts, sizes)
     z = joint.point(COUNTS | HEAVY) + step
     before, after = (joint.log_likelihood(joint.parameters(x)) for x in (z, em_step(joint, z)))
     assert after >= before
@@ -115,7 +115,7 @@ def test_moments_of_the_counts_own_law_give_it_back(truth, top):
     n = np.arange(top * 1.0)
     pmf = np.exp(np.logaddexp(*paper.count_parts(n, **truth, exposure=0.5)))
     law = Events.of(n, np.full(top, 0.5), pmf)[pmf > 0]
-    assert Counts(law).moments() == pytest.approx(truth, rel=1e-5)
+    assert CountLikelihood(law).moments() == pytest.approx(truth, rel=1e-5)
 
 
 @pytest.mark.parametrize("truth", [LIGHT, HEAVY])
@@ -124,4 +124,4 @@ def test_moments_of_the_sizes_own_quantiles_give_them_back(truth):
     laws = (nu, stats.expon(scale=1 / mu)), (1 - nu, stats.lomax(delta, scale=sigma))
     counts = [round(weight * 500_000) for weight, _ in laws]
     y = [law.ppf((np.arange(n) + 0.5) / n) for (_, law), n in zip(laws, counts, strict=True)]
-    assert Sizes(records(1, np.concatenate(y))).moments() == pytest.approx(truth, rel=0.01)
+    assert SizeLikelihood(records(1, np.concatenate(y))).moments() == pytest.approx(truth, rel=0.01)

@@ -26,7 +26,7 @@ from bayesprem.wording import option
 _CALM = 1e-8
 
 
-class Counts(RateMixture):
+class CountLikelihood(RateMixture):
     """z is the log-odds of p; the logs of α₁/β and α₂/β over the pooled rate; log(exposure/β)."""
 
     what = "counts"
@@ -41,7 +41,7 @@ class Counts(RateMixture):
 
     @staticmethod
     def components(parameters: Parameters) -> list[tuple[Any, Any, Any]]:
-        p, first, second, beta = (parameters[name] for name in Counts.names)
+        p, first, second, beta = (parameters[name] for name in CountLikelihood.names)
         return [(p, first / beta, first), (1 - p, (first + second) / beta, first + second)]
 
     def parameters(self, z: np.ndarray) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""A foreseeable and an unforeseeable stream, in the counts, in the sizes, or tied in both."""
+"""The two streams as families for `calibrate`: in the counts, in the sizes, or tied in both."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesprem import frequency, severity
 from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
 from bayesprem.inference.gamma_mixture import GammaMixture
 from bayesprem.inference.marginal_likelihood import Events
 from bayesprem.rating.book import Book, Sizes
 from bayesprem.rating.estimation import sampled
 from bayesprem.rating.families.base import METHODS, CountFamily, Draws, Fit, SizeFamily
-from bayesprem.two_streams import counts, sizes
+from bayesprem.two_streams import frequency, severity
+from bayesprem.two_streams.count_likelihood import CountLikelihood
 from bayesprem.two_streams.estimation import Search, by_moments
 from bayesprem.two_streams.goodness_of_fit import goodness_of_fit
-from bayesprem.two_streams.joint import Joint
+from bayesprem.two_streams.joint_likelihood import JointLikelihood
 from bayesprem.two_streams.likelihood import Likelihood
+from bayesprem.two_streams.size_likelihood import SizeLikelihood
 from bayesprem.wording import option
 
 _METHODS = METHODS | {"em": ("starts",), "ml": ("starts",)}
@@ -30,7 +31,7 @@ _SAMPLER = {"draws": 4000, "tune": 1500, "target_accept": 0.95, "dense": True, "
 class TwoStreamCounts(CountFamily):
     serves = "frequency.TwoStream"
     sizes = "severity.TwoStream"
-    names = counts.Counts.names
+    names = CountLikelihood.names
     methods = _METHODS
 
     def fit(self, data: Book, method: str, **options: Any) -> Fit:
@@ -41,7 +42,7 @@ class TwoStreamCounts(CountFamily):
     ) -> tuple[Fit, Fit]:
         if not isinstance(family, TwoStreamSizes):
             return super().fit_jointly(book, family, sizes, method, **options)
-        both = Joint(_counts(book), _sizes(sizes))
+        both = JointLikelihood(_counts(book), _sizes(sizes))
         fit = _fit(both, method, options)
         if method == "nuts":
             fit = replace(fit, diagnostics=fit.diagnostics | {"paired_draws": True})
@@ -59,7 +60,7 @@ class TwoStreamCounts(CountFamily):
         return first, replace(second, diagnostics={})
 
     def prior(self, draws: Draws) -> GammaMixture:
-        return GammaMixture.of(*counts.Counts.components(draws))
+        return GammaMixture.of(*CountLikelihood.components(draws))
 
     def model(self, parameters: Mapping[str, float]) -> Any:
         return frequency.TwoStream(**parameters)
@@ -70,14 +71,14 @@ class TwoStreamCounts(CountFamily):
 
 class TwoStreamSizes(SizeFamily):
     serves = "severity.TwoStream"
-    names = sizes.Sizes.names
+    names = SizeLikelihood.names
     methods = _METHODS
 
     def fit(self, data: Sizes, method: str, **options: Any) -> Fit:
         return _fit(_sizes(data), method, options)
 
     def prior(self, draws: Draws) -> GammaMixture:
-        return GammaMixture.of(*sizes.Sizes.components(draws))
+        return GammaMixture.of(*SizeLikelihood.components(draws))
 
     def model(self, parameters: Mapping[str, float]) -> Any:
         return severity.TwoStream(**parameters)
@@ -86,12 +87,12 @@ class TwoStreamSizes(SizeFamily):
         return goodness_of_fit(_sizes(data), fit.parameters, fit.log_likelihood, method, **options)
 
 
-def _counts(book: Book) -> counts.Counts:
+def _counts(book: Book) -> CountLikelihood:
     _enough(book.weights.sum(), "counts", "each period")
-    return counts.Counts(book.events()[book.weights > 0])
+    return CountLikelihood(book.events()[book.weights > 0])
 
 
-def _sizes(known: Sizes) -> sizes.Sizes:
+def _sizes(known: Sizes) -> SizeLikelihood:
     rows = Events.of(*known.by_risk())
     _enough(len(rows), "sizes", "each claim")
     claims, excess = known.claims[known.claims > 1], known.excess[known.claims > 1]
@@ -100,7 +101,9 @@ def _sizes(known: Sizes) -> sizes.Sizes:
             "A row's total is exactly its claims times the threshold, which has no likelihood "
             "under two streams. Give the single amounts, or leave that row out."
         )
-    return sizes.Sizes(rows, float(((claims - 1) * np.log(excess) - special.gammaln(claims)).sum()))
+    return SizeLikelihood(
+        rows, float(((claims - 1) * np.log(excess) - special.gammaln(claims)).sum())
+    )
 
 
 def _enough(found: float, what: str, unit: str) -> None:
@@ -157,7 +160,7 @@ def _with_finite_mean(fit: Fit) -> Fit:
     return replace(fit, **Fit.summarised({k: x[kept] for k, x in draws.items()})).noted(note)
 
 
-def _with_test_of_tie(fit: Fit, both: Joint) -> Fit:
+def _with_test_of_tie(fit: Fit, both: JointLikelihood) -> Fit:
     """The likelihood-ratio test against a free ν."""
     cost = max(both.log_likelihood(both.untied) - both.log_likelihood(fit.parameters), 0)
     p_value = float(special.chdtrc(1, 2 * cost))

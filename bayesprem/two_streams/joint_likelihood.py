@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayesprem.two_streams.counts import Counts
+from bayesprem.two_streams.count_likelihood import CountLikelihood
 from bayesprem.two_streams.estimation import Search
 from bayesprem.two_streams.likelihood import Likelihood, Parameters
-from bayesprem.two_streams.sizes import Sizes
+from bayesprem.two_streams.size_likelihood import SizeLikelihood
 
 
 def tied_nu(p: Any, alpha1: Any, alpha2: Any) -> Any:
@@ -19,15 +19,15 @@ def tied_nu(p: Any, alpha1: Any, alpha2: Any) -> Any:
     return 1 - (1 - p) * alpha2 / (alpha1 + alpha2)
 
 
-class Joint(Likelihood):
+class JointLikelihood(Likelihood):
     """z is that of the counts, then that of the sizes without its first coordinate."""
 
     what = "counts and sizes"
-    names = (*Counts.names, *Sizes.names[1:])
-    low = np.concatenate([Counts.low, Sizes.low[1:]])
-    high = np.concatenate([Counts.high, Sizes.high[1:]])
+    names = (*CountLikelihood.names, *SizeLikelihood.names[1:])
+    low = np.concatenate([CountLikelihood.low, SizeLikelihood.low[1:]])
+    high = np.concatenate([CountLikelihood.high, SizeLikelihood.high[1:]])
 
-    def __init__(self, counts: Counts, sizes: Sizes) -> None:
+    def __init__(self, counts: CountLikelihood, sizes: SizeLikelihood) -> None:
         self.counts, self.sizes = counts, sizes
         self.weights = np.concatenate([counts.weights, sizes.weights])
 

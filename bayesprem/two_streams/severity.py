@@ -45,3 +45,8 @@ class TwoStream(ExponentialSizes):
 
     def with_priors(self, changes: Mapping[str, Parameter]) -> Exponential:
         return Exponential(**(self.priors() | dict(changes)))
+
+    def each_stream(self) -> dict[str, Exponential]:
+        """The paper's simpler models, by the law of their claims: each stream alone."""
+        heavy = Gamma(shape=self.delta, rate=self.sigma)
+        return {"exponential": Exponential(rate=self.mu), "Pareto": Exponential(rate=heavy)}

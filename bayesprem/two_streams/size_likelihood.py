@@ -24,7 +24,7 @@ from bayesprem.two_streams.likelihood import (
 _LIGHTEST = 1e6
 
 
-class Sizes(RateMixture):
+class SizeLikelihood(RateMixture):
     """z is the log-odds of ν; log(μ·scale); log δ; and log(δ/σ·scale), for a typical claim."""
 
     what = "sizes"
@@ -38,7 +38,7 @@ class Sizes(RateMixture):
 
     @staticmethod
     def components(parameters: Parameters) -> list[tuple[Any, Any, Any]]:
-        nu, mu, delta, sigma = (parameters[name] for name in Sizes.names)
+        nu, mu, delta, sigma = (parameters[name] for name in SizeLikelihood.names)
         return [(nu, mu, np.inf), (1 - nu, delta / sigma, delta)]
 
     def parameters(self, z: np.ndarray) -> dict[str, float]:

@@ -10,10 +10,11 @@ from scipy import stats
 import bayesprem as bp
 from bayesprem import frequency, severity
 from bayesprem.principles import ModifiedVariance
-from bayesprem.rating.families import families, two_stream
+from bayesprem.rating.families import families
 from bayesprem.rating.families.base import Fit
+from bayesprem.two_streams import families as two_stream
 from bayesprem.two_streams import pymc_model
-from bayesprem.two_streams.joint import tied_nu
+from bayesprem.two_streams.joint_likelihood import tied_nu
 from tests.two_streams import paper
 
 DATA = paper.simulated(paper.SMALL, paper.SMALL_SIZES, periods=30)

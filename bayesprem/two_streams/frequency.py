@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from bayesprem.errors import number
 from bayesprem.frequency.poisson import Poisson, PoissonCounts
@@ -48,3 +49,8 @@ class TwoStream(PoissonCounts):
 
     def with_priors(self, changes: Mapping[str, Parameter]) -> Poisson:
         return Poisson(**(self.priors() | dict(changes)))
+
+    def one_stream(self) -> Poisson:
+        """The paper's simpler model: a single Gamma prior with the same mean and variance."""
+        mixture: Any = self.priors()["rate"]
+        return Poisson(rate=Gamma(mean=mixture.mean, sd=mixture.sd))
