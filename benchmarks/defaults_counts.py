@@ -120,7 +120,7 @@ def judge(model, data, truth, exposure):
             return np.nan, np.nan, np.nan, True
         risk = posterior.risk(Terms(exposure))
         low, high = risk.expected_loss_quantiles((0.05, 0.95))
-        spread = np.sqrt(risk.variance()) / truth.std()
+        spread = np.sqrt(risk.variance) / truth.std()
         return risk.net_premium() / truth.mean(), low <= truth.mean() <= high, spread, bool(told)
 
 

@@ -51,6 +51,7 @@ class Likelihood:
 
 NO_DATA = Likelihood(lambda values: np.zeros(()))
 _RULES = {1: Rule(12, 1e-8, 45), 2: Rule(10, 3e-6, 36), 3: Rule(8, 1e-4, 22)}  # by dimension
+_BETWEEN_WALLS = Rule(6, 3e-4, 36)  # many walls make narrow subintervals, which need fewer nodes
 
 
 def _flat(values: Values, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
@@ -118,6 +119,8 @@ class Quadrature(WeightedPoints):
     def _nested(self, given: Values, rules: list[Rule]) -> list[Subintervals]:
         """A level for each axis that is not ``given``. Each has an integral for each node above."""
         axis, rule, breaks = self._axes[len(given)], rules[len(given)], self._breaks(given)
+        if rule is _RULES[2] and breaks.shape[1] > 8:
+            rule = _BETWEEN_WALLS
         inner: list[list[Subintervals]] = []
 
         def marginal(values: dict[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
