@@ -1,5 +1,6 @@
 """PyMC distributions that work in any ``pm.Model``, as the built-in ones do."""
 
+from bayesprem.distributions.beta_prime import BetaPrime
 from bayesprem.distributions.bivariate_truncated_generalized_poisson import (
     BivariateTruncatedGeneralizedPoisson,
 )
@@ -14,6 +15,7 @@ from bayesprem.distributions.two_stream_waiting_time import TwoStreamWaitingTime
 
 __all__ = [
     "STSP",
+    "BetaPrime",
     "BivariateTruncatedGeneralizedPoisson",
     "GeneralizedPareto",
     "LogUniform",

@@ -15,7 +15,6 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pytensor.gradient import disconnected_grad
 
 Tensor = Any
-Size = tuple[int, ...] | None
 
 
 def real(x: Any) -> Tensor:
@@ -28,21 +27,9 @@ def filled(point: Tensor, size: Tensor, *core: int) -> Tensor:
     return point if rv_size_is_none(size) else pt.full((*size, *core), point)
 
 
-def draw_shape(size: Size, *parameters: np.ndarray) -> tuple[int, ...]:
-    """One independent draw for each element, also where a single parameter is the array."""
-    return np.broadcast_shapes(*map(np.shape, parameters)) if size is None else tuple(size)
-
-
 def checked(result: Tensor, conditions: Mapping[str, Any]) -> Tensor:
     """``result`` under PyMC's parameter check: an error alone, −inf within a model."""
     return check_parameters(result, *conditions.values(), msg=", ".join(conditions))
-
-
-def require(name: str, conditions: Mapping[str, Any]) -> None:
-    """Refuse to draw from invalid parameters, as NumPy's generators do."""
-    for words, holds in conditions.items():
-        if not np.all(holds):
-            raise ValueError(f"Cannot draw from {name}: it needs {words}.")
 
 
 def log_sum(terms: Tensor) -> Tensor:

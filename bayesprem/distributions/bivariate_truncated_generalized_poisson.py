@@ -4,18 +4,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.distribution import Discrete
-from pytensor.tensor.random.op import RandomVariable
 
-from bayesprem.distributions import _compiled_draws
-from bayesprem.distributions._common import Size, Tensor, filled, log_sum, pair, real
+from bayesprem.distributions._common import Tensor, filled, log_sum, pair, real
+from bayesprem.distributions._draws import CompiledRV
 from bayesprem.distributions.truncated_generalized_poisson import (
+    TruncatedGeneralizedPoissonRV,
     central_count,
     checked_counts,
     counts_up_to,
-    draw_counts,
+    draw_count,
     log_mass,
     log_tail,
 )
@@ -45,22 +47,24 @@ def _sum_out_common(
     return checked_counts(log_sum(terms), theta, lam, m)
 
 
-class BivariateTruncatedGeneralizedPoissonRV(RandomVariable):
-    name = "bivariate_truncated_generalized_poisson"
+class BivariateTruncatedGeneralizedPoissonRV(CompiledRV):
     signature = "(k),(k),(k)->(2)"
     dtype = "int64"
-    _print_name = (
-        "BivariateTruncatedGeneralizedPoisson",
-        "\\operatorname{BivariateTruncatedGeneralizedPoisson}",
-    )
+
+    @staticmethod
+    @numba.njit
+    def draw(rng: Generator, theta: np.ndarray, lam: np.ndarray, m: np.ndarray) -> np.ndarray:
+        first = draw_count(rng, theta[0], lam[0], m[0])
+        common = draw_count(rng, theta[1], lam[1], m[1])
+        last = draw_count(rng, theta[2], lam[2], m[2])
+        return np.array([first + common, common + last])
 
     @classmethod
-    def rng_fn(cls, rng: np.random.Generator, theta: Any, lam: Any, m: Any, size: Size) -> Any:
-        parts = draw_counts(rng, theta, lam, m, None if size is None else (*size, 3))
+    def rng_fn(cls, rng: Generator, *arguments: Any) -> np.ndarray:
+        *parameters, size = arguments
+        size = None if size is None else (*size, 3)
+        parts = TruncatedGeneralizedPoissonRV.rng_fn(rng, *parameters, size)
         return parts[..., :2] + parts[..., 1:]
-
-
-_compiled_draws.register(BivariateTruncatedGeneralizedPoissonRV, _compiled_draws.bivariate)
 
 
 class BivariateTruncatedGeneralizedPoisson(Discrete):

@@ -1,24 +1,16 @@
 """The generalized Pareto distribution."""
 
+import math
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.distribution import Continuous
-from pytensor.tensor.random.op import RandomVariable
-from scipy import special
 
-from bayesprem.distributions import _compiled_draws
-from bayesprem.distributions._common import (
-    Size,
-    Tensor,
-    checked,
-    draw_shape,
-    filled,
-    log_complement,
-    real,
-    require,
-)
+from bayesprem.distributions._common import Tensor, checked, filled, log_complement, real
+from bayesprem.distributions._draws import CompiledRV
 
 
 def _conditions(scale: Any) -> dict[str, Any]:
@@ -41,20 +33,17 @@ def _log_sf(value: Tensor, xi: Tensor, scale: Tensor, minimum: Tensor) -> Tensor
     return pt.switch(short, -hazard, -np.inf)
 
 
-class GeneralizedParetoRV(RandomVariable):
-    name = "generalized_pareto"
+class GeneralizedParetoRV(CompiledRV):
     signature = "(),(),()->()"
     dtype = "floatX"
-    _print_name = ("GeneralizedPareto", "\\operatorname{GeneralizedPareto}")
 
-    @classmethod
-    def rng_fn(cls, rng: np.random.Generator, xi: Any, scale: Any, minimum: Any, size: Size) -> Any:
-        require("GeneralizedPareto", _conditions(scale))
-        hazard = rng.standard_exponential(draw_shape(size, xi, scale, minimum))
-        return minimum + scale * hazard * special.exprel(xi * hazard)
-
-
-_compiled_draws.register(GeneralizedParetoRV, _compiled_draws.generalized_pareto)
+    @staticmethod
+    @numba.njit
+    def draw(rng: Generator, xi: float, scale: float, minimum: float) -> float:
+        if not scale > 0:
+            raise ValueError("Cannot draw: it needs scale > 0.")
+        bend = xi if xi != 0 else 1e-100
+        return minimum + scale * math.expm1(bend * rng.standard_exponential()) / bend
 
 
 class GeneralizedPareto(Continuous):

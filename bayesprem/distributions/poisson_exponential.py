@@ -7,25 +7,16 @@ rules serve every scale. They also compile on every backend, which Bessel functi
 
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.distribution import Continuous
 from pymc.distributions.transforms import _default_transform
 from pytensor.gradient import disconnected_grad
-from pytensor.tensor.random.op import RandomVariable
 
-from bayesprem.distributions import _compiled_draws
-from bayesprem.distributions._common import (
-    Size,
-    Tensor,
-    checked,
-    draw_shape,
-    filled,
-    log_complement,
-    log_sum,
-    real,
-    require,
-)
+from bayesprem.distributions._common import Tensor, checked, filled, log_complement, log_sum, real
+from bayesprem.distributions._draws import CompiledRV
 from bayesprem.distributions._zero_mass import ZeroMassTransform
 
 _MIDPOINTS = (np.arange(24) + 0.5) / 24
@@ -79,22 +70,23 @@ def _log_tail(
     return checked(result, _conditions(frequency_rate, severity_rate))
 
 
-class PoissonExponentialRV(RandomVariable):
-    name = "poisson_exponential"
+@numba.njit
+def draw_total(rng: Generator, claims: int, severity_rate: float) -> float:
+    if not severity_rate > 0:
+        raise ValueError("Cannot draw: it needs severity_rate > 0.")
+    return rng.standard_gamma(float(claims)) / severity_rate if claims else 0.0
+
+
+class PoissonExponentialRV(CompiledRV):
     signature = "(),()->()"
     dtype = "floatX"
-    _print_name = ("PoissonExponential", "\\operatorname{PoissonExponential}")
 
-    @classmethod
-    def rng_fn(
-        cls, rng: np.random.Generator, frequency_rate: Any, severity_rate: Any, size: Size
-    ) -> Any:
-        require("PoissonExponential", _conditions(frequency_rate, severity_rate))
-        counts = rng.poisson(frequency_rate, draw_shape(size, frequency_rate, severity_rate))
-        return rng.standard_gamma(counts) / severity_rate
-
-
-_compiled_draws.register(PoissonExponentialRV, _compiled_draws.poisson_exponential)
+    @staticmethod
+    @numba.njit
+    def draw(rng: Generator, frequency_rate: float, severity_rate: float) -> float:
+        if not frequency_rate >= 0:
+            raise ValueError("Cannot draw: it needs frequency_rate >= 0.")
+        return draw_total(rng, rng.poisson(frequency_rate), severity_rate)
 
 
 class PoissonExponential(Continuous):
@@ -140,5 +132,5 @@ def _scales(frequency_rate: Tensor, severity_rate: Tensor) -> tuple[Tensor, Tens
 
 
 @_default_transform.register(PoissonExponentialRV)
-def _transform(op: RandomVariable, rv: Tensor) -> ZeroMassTransform:
+def _transform(op: CompiledRV, rv: Tensor) -> ZeroMassTransform:
     return ZeroMassTransform(_scales)

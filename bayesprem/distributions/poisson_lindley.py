@@ -2,22 +2,14 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.distribution import Discrete
-from pytensor.tensor.random.op import RandomVariable
 
-from bayesprem.distributions import _compiled_draws
-from bayesprem.distributions._common import (
-    Size,
-    Tensor,
-    checked,
-    draw_shape,
-    filled,
-    log_complement,
-    real,
-    require,
-)
+from bayesprem.distributions._common import Tensor, checked, filled, log_complement, real
+from bayesprem.distributions._draws import CompiledRV
 
 
 def count_conditions(theta: Any, exposure: Any) -> dict[str, Any]:
@@ -37,9 +29,12 @@ def mean_count(theta: Tensor, exposure: Tensor) -> Tensor:
     return exposure * (2 - theta) * (1 - theta) / theta
 
 
-def draw_counts(rng: np.random.Generator, theta: Any, exposure: Any, shape: Size) -> np.ndarray:
-    rate = rng.standard_gamma(1 + (rng.random(shape) >= theta)) * (1 - theta) / theta
-    return np.asarray(rng.poisson(rate * exposure))
+@numba.njit
+def draw_count(rng: Generator, theta: float, exposure: float) -> int:
+    if not (0 < theta < 1 and exposure >= 0):
+        raise ValueError("Cannot draw: it needs 0 < theta < 1, exposure >= 0.")
+    rate = rng.standard_gamma(1.0 if rng.random() < theta else 2.0) * (1 - theta) / theta
+    return rng.poisson(rate * exposure)
 
 
 def _log_survival(value: Tensor, theta: Tensor, exposure: Tensor) -> Tensor:
@@ -49,19 +44,10 @@ def _log_survival(value: Tensor, theta: Tensor, exposure: Tensor) -> Tensor:
     return pt.switch(value < 0, 0.0, pt.switch(exposure > 0, tail, -np.inf))
 
 
-class PoissonLindleyRV(RandomVariable):
-    name = "poisson_lindley"
+class PoissonLindleyRV(CompiledRV):
     signature = "(),()->()"
     dtype = "int64"
-    _print_name = ("PoissonLindley", "\\operatorname{PoissonLindley}")
-
-    @classmethod
-    def rng_fn(cls, rng: np.random.Generator, theta: Any, exposure: Any, size: Size) -> Any:
-        require("PoissonLindley", count_conditions(theta, exposure))
-        return draw_counts(rng, theta, exposure, draw_shape(size, theta, exposure))
-
-
-_compiled_draws.register(PoissonLindleyRV, _compiled_draws.poisson_lindley)
+    draw = staticmethod(draw_count)
 
 
 class PoissonLindley(Discrete):

@@ -6,27 +6,20 @@ is a mixture of 0, that exponential and the sum of two of them, and needs no ser
 
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.distribution import Continuous
 from pymc.distributions.transforms import _default_transform
-from pytensor.tensor.random.op import RandomVariable
 
-from bayesprem.distributions import _compiled_draws
-from bayesprem.distributions._common import (
-    Size,
-    Tensor,
-    checked,
-    draw_shape,
-    filled,
-    log_complement,
-    real,
-    require,
-)
+from bayesprem.distributions._common import Tensor, checked, filled, log_complement, real
+from bayesprem.distributions._draws import CompiledRV
 from bayesprem.distributions._zero_mass import ZeroMassTransform
+from bayesprem.distributions.poisson_exponential import draw_total
 from bayesprem.distributions.poisson_lindley import (
     count_conditions,
-    draw_counts,
+    draw_count,
     geometric,
     mean_count,
 )
@@ -44,22 +37,14 @@ def _log_survival(value: Tensor, theta: Tensor, severity_rate: Tensor, exposure:
     return pt.switch(value < 0, 0.0, pt.switch(beyond, -np.inf, tail))
 
 
-class PoissonLindleyExponentialRV(RandomVariable):
-    name = "poisson_lindley_exponential"
+class PoissonLindleyExponentialRV(CompiledRV):
     signature = "(),(),()->()"
     dtype = "floatX"
-    _print_name = ("PoissonLindleyExponential", "\\operatorname{PoissonLindleyExponential}")
 
-    @classmethod
-    def rng_fn(
-        cls, rng: np.random.Generator, theta: Any, severity_rate: Any, exposure: Any, size: Size
-    ) -> Any:
-        require("PoissonLindleyExponential", _conditions(theta, severity_rate, exposure))
-        shape = draw_shape(size, theta, severity_rate, exposure)
-        return rng.standard_gamma(draw_counts(rng, theta, exposure, shape)) / severity_rate
-
-
-_compiled_draws.register(PoissonLindleyExponentialRV, _compiled_draws.poisson_lindley_exponential)
+    @staticmethod
+    @numba.njit
+    def draw(rng: Generator, theta: float, severity_rate: float, exposure: float) -> float:
+        return draw_total(rng, draw_count(rng, theta, exposure), severity_rate)
 
 
 class PoissonLindleyExponential(Continuous):
@@ -112,5 +97,5 @@ def _scales(theta: Tensor, severity_rate: Tensor, exposure: Tensor) -> tuple[Ten
 
 
 @_default_transform.register(PoissonLindleyExponentialRV)
-def _transform(op: RandomVariable, rv: Tensor) -> ZeroMassTransform:
+def _transform(op: CompiledRV, rv: Tensor) -> ZeroMassTransform:
     return ZeroMassTransform(_scales)

@@ -1,24 +1,16 @@
 """A power law between two bounds, and its case that is flat in the logarithm."""
 
+import math
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.continuous import BoundedContinuous
-from pytensor.tensor.random.op import RandomVariable
-from scipy import special
 
-from bayesprem.distributions import _compiled_draws
-from bayesprem.distributions._common import (
-    Size,
-    Tensor,
-    checked,
-    draw_shape,
-    filled,
-    log_complement,
-    real,
-    require,
-)
+from bayesprem.distributions._common import Tensor, checked, filled, log_complement, real
+from bayesprem.distributions._draws import CompiledRV
 
 
 def _conditions(lower: Any, upper: Any) -> dict[str, Any]:
@@ -47,37 +39,31 @@ def _logcdf(value: Tensor, lower: Tensor, upper: Tensor, power: Tensor) -> Tenso
     return checked(pt.switch(value > lower, share, -np.inf), _conditions(lower, upper))
 
 
-class PowerLawRV(RandomVariable):
-    name = "power_law"
+class PowerLawRV(CompiledRV):
     signature = "(),(),()->()"
     dtype = "floatX"
-    _print_name = ("PowerLaw", "\\operatorname{PowerLaw}")
 
-    @classmethod
-    def rng_fn(
-        cls, rng: np.random.Generator, lower: Any, upper: Any, power: Any, size: Size
-    ) -> Any:
-        require("PowerLaw", _conditions(lower, upper))
-        share = rng.random(draw_shape(size, lower, upper, power))
-        return lower * special.inv_boxcox(
-            share * special.boxcox(upper / lower, 1 - power), 1 - power
+    @staticmethod
+    @numba.njit
+    def draw(rng: Generator, lower: float, upper: float, power: float) -> float:
+        if not 0 < lower < upper:
+            raise ValueError("Cannot draw: it needs 0 < lower < upper.")
+        rise = 1 - power if power != 1 else 1e-100
+        return lower * math.exp(
+            math.log1p(rng.random() * math.expm1(rise * math.log(upper / lower))) / rise
         )
 
 
-class LogUniformRV(RandomVariable):
-    name = "log_uniform"
+class LogUniformRV(CompiledRV):
     signature = "(),()->()"
     dtype = "floatX"
-    _print_name = ("LogUniform", "\\operatorname{LogUniform}")
 
-    @classmethod
-    def rng_fn(cls, rng: np.random.Generator, lower: Any, upper: Any, size: Size) -> Any:
-        require("LogUniform", _conditions(lower, upper))
-        return lower * (upper / lower) ** rng.random(draw_shape(size, lower, upper))
-
-
-_compiled_draws.register(PowerLawRV, _compiled_draws.power_law)
-_compiled_draws.register(LogUniformRV, _compiled_draws.log_uniform)
+    @staticmethod
+    @numba.njit
+    def draw(rng: Generator, lower: float, upper: float) -> float:
+        if not 0 < lower < upper:
+            raise ValueError("Cannot draw: it needs 0 < lower < upper.")
+        return lower * (upper / lower) ** rng.random()
 
 
 class PowerLaw(BoundedContinuous):

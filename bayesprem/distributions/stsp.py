@@ -2,23 +2,15 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.continuous import UnitContinuous
 from pymc.distributions.dist_math import check_icdf_parameters, check_icdf_value
-from pytensor.tensor.random.op import RandomVariable
 
-from bayesprem.distributions import _compiled_draws
-from bayesprem.distributions._common import (
-    Size,
-    Tensor,
-    checked,
-    draw_shape,
-    filled,
-    log_complement,
-    real,
-    require,
-)
+from bayesprem.distributions._common import Tensor, checked, filled, log_complement, real
+from bayesprem.distributions._draws import CompiledRV
 
 
 def _conditions(mode: Any, power: Any) -> dict[str, Any]:
@@ -46,21 +38,17 @@ def _log_tail(value: Tensor, mode: Tensor, power: Tensor, *, upper: bool) -> Ten
     return checked(result, _conditions(mode, power))
 
 
-class STSPRV(RandomVariable):
-    name = "stsp"
+class STSPRV(CompiledRV):
     signature = "(),()->()"
     dtype = "floatX"
-    _print_name = ("STSP", "\\operatorname{STSP}")
 
-    @classmethod
-    def rng_fn(cls, rng: np.random.Generator, mode: Any, power: Any, size: Size) -> Any:
-        require("STSP", _conditions(mode, power))
-        shape = draw_shape(size, mode, power)
-        way = rng.power(power, shape)
-        return np.where(rng.random(shape) < mode, mode * way, 1 - (1 - mode) * way)
-
-
-_compiled_draws.register(STSPRV, _compiled_draws.stsp)
+    @staticmethod
+    @numba.njit
+    def draw(rng: Generator, mode: float, power: float) -> float:
+        if not (0 <= mode <= 1 and power > 0):
+            raise ValueError("Cannot draw: it needs 0 <= mode <= 1, power > 0.")
+        way = rng.random() ** (1 / power)
+        return mode * way if rng.random() < mode else 1 - (1 - mode) * way
 
 
 class STSP(UnitContinuous):

@@ -1,24 +1,16 @@
 """The truncated generalized Poisson distribution (Scollnik, ASTIN Bulletin)."""
 
+import math
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.distribution import Discrete
-from pytensor.tensor.random.op import RandomVariable
-from scipy import special
 
-from bayesprem.distributions import _compiled_draws
-from bayesprem.distributions._common import (
-    Size,
-    Tensor,
-    checked,
-    draw_shape,
-    filled,
-    log_sum,
-    real,
-    require,
-)
+from bayesprem.distributions._common import Tensor, checked, filled, log_sum, real
+from bayesprem.distributions._draws import CompiledRV
 
 
 def log_term(n: Any, theta: Any, lam: Any) -> Tensor:
@@ -79,36 +71,28 @@ def checked_counts(result: Tensor, theta: Tensor, lam: Tensor, m: Tensor) -> Ten
     return checked(result, _conditions(theta, lam, m))
 
 
-def draw_counts(
-    rng: np.random.Generator, theta: np.ndarray, lam: np.ndarray, m: np.ndarray, size: Size
-) -> np.ndarray:
-    require("a truncated generalized Poisson", _conditions(theta, lam, m))
-    uniform = rng.random(draw_shape(size, theta, lam, m))
-    theta, lam, m = (np.asarray(x)[..., None] for x in (theta, lam, m))
-    n = np.arange(int(m.max(initial=1)) + 1)
-    rate = theta + np.minimum(n, m) * lam
-    terms = np.where(n <= m, (n - 1) * np.log(rate) - rate - special.gammaln(n + 1), -np.inf)
-    cumulative = special.softmax(terms, axis=-1).cumsum(axis=-1)
-    counts = np.zeros(uniform.shape, dtype=np.int64)
-    for step in np.moveaxis(cumulative / cumulative[..., -1:], -1, 0):
-        counts += uniform >= step
-    return counts
+@numba.njit
+def draw_count(rng: Generator, theta: float, lam: float, m: float) -> int:
+    if not (theta > 0 and m >= 1 and m % 1 == 0 and theta + m * lam > 0):
+        raise ValueError("Cannot draw: it needs theta > 0, a whole m >= 1, theta + m * lam > 0.")
+    terms = np.empty(int(m) + 1)
+    for n in range(len(terms)):
+        rate = theta + n * lam
+        terms[n] = (n - 1) * math.log(rate) - rate - math.lgamma(n + 1.0)
+    largest, total = max(terms), 0.0
+    for n in range(len(terms)):
+        total += math.exp(terms[n] - largest)
+        terms[n] = total
+    count, level = 0, rng.random() * total
+    while count < m and terms[count] <= level:
+        count += 1
+    return count
 
 
-class TruncatedGeneralizedPoissonRV(RandomVariable):
-    name = "truncated_generalized_poisson"
+class TruncatedGeneralizedPoissonRV(CompiledRV):
     signature = "(),(),()->()"
     dtype = "int64"
-    _print_name = ("TruncatedGeneralizedPoisson", "\\operatorname{TruncatedGeneralizedPoisson}")
-
-    @classmethod
-    def rng_fn(cls, rng: np.random.Generator, theta: Any, lam: Any, m: Any, size: Size) -> Any:
-        return draw_counts(rng, theta, lam, m, size)
-
-
-_compiled_draws.register(
-    TruncatedGeneralizedPoissonRV, _compiled_draws.truncated_generalized_poisson
-)
+    draw = staticmethod(draw_count)
 
 
 class TruncatedGeneralizedPoisson(Discrete):

@@ -3,24 +3,22 @@
 from collections.abc import Callable
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
+from numpy.random import Generator
 from pymc.distributions.continuous import PositiveContinuous
-from pytensor.tensor.random.op import RandomVariable
 
-from bayesprem.distributions import _compiled_draws
 from bayesprem.distributions._common import (
-    Size,
     Tensor,
     checked,
-    draw_shape,
     filled,
     log_complement,
     log_sum,
     pair,
     real,
-    require,
 )
+from bayesprem.distributions._draws import CompiledRV
 
 
 def _conditions(p: Any, *others: Any) -> dict[str, Any]:
@@ -57,27 +55,28 @@ def _mixture(
     return checked(result, _conditions(*parameters))
 
 
-class TwoStreamWaitingTimeRV(RandomVariable):
-    name = "two_stream_waiting_time"
+class TwoStreamWaitingTimeRV(CompiledRV):
     signature = "(),(),(),(),(),(),()->(2)"
     dtype = "floatX"
-    _print_name = ("TwoStreamWaitingTime", "\\operatorname{TwoStreamWaitingTime}")
 
-    @classmethod
-    def rng_fn(cls, rng: np.random.Generator, *arguments: Any) -> Any:
-        parameters, size = arguments[:-1], arguments[-1]
-        require("TwoStreamWaitingTime", _conditions(*parameters))
-        p, alpha1, alpha2, beta, mu, delta, sigma = parameters
-        shape: Size = draw_shape(size, *parameters)
-        total = alpha1 + alpha2 * (rng.random(shape) >= p)
-        historical = rng.random(shape) < alpha1 / total
-        amount = np.where(
-            historical, rng.standard_exponential(shape) / mu, sigma * rng.pareto(delta, shape)
-        )
-        return np.stack([beta * rng.pareto(total, shape), amount], axis=-1)
-
-
-_compiled_draws.register(TwoStreamWaitingTimeRV, _compiled_draws.two_stream_waiting_time)
+    @staticmethod
+    @numba.njit
+    def draw(
+        rng: Generator,
+        p: float,
+        alpha1: float,
+        alpha2: float,
+        beta: float,
+        mu: float,
+        delta: float,
+        sigma: float,
+    ) -> np.ndarray:
+        if not (0 <= p <= 1 and min(alpha1, alpha2, beta, mu, delta, sigma) > 0):
+            raise ValueError("Cannot draw: it needs 0 <= p <= 1, and every other parameter > 0.")
+        total = alpha1 if rng.random() < p else alpha1 + alpha2
+        historical = rng.random() < alpha1 / total
+        size = rng.standard_exponential() / mu if historical else sigma * rng.pareto(delta)
+        return np.array([beta * rng.pareto(total), size])
 
 
 class TwoStreamWaitingTime(PositiveContinuous):

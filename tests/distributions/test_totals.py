@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
-from bayesprem.distributions import PoissonExponential, PoissonLindleyExponential
+from bayesprem.distributions import BetaPrime, PoissonExponential, PoissonLindleyExponential
 from tests.distributions.evaluation import PLAIN, at, draws, gradient
 
 TOTALS = [1e-6, 0.02, 1, 40, 1e4, 1e9]
@@ -136,3 +136,15 @@ def test_a_sampler_sees_the_mass_at_zero(distribution, parameters, zero):
     assert integrate.simpson(left, x=line) == pytest.approx(zero)
     assert integrate.simpson(right, x=line) == pytest.approx(1 - zero)
     assert left[0] == pytest.approx(right[0])
+
+
+@pytest.mark.parametrize("alpha", [0.3, 1, 40])
+def test_beta_prime_is_scipys(alpha):
+    x = np.array([1e-9, 0.7, 30, 1e14])
+    expected = stats.betaprime(alpha, 1.7, scale=3).logpdf(x)
+    np.testing.assert_allclose(at(pm.logp, BetaPrime, x, alpha, 1.7, 3), expected, rtol=1e-12)
+
+
+def test_one_claim_of_a_beta_prime_is_pareto_even_at_zero():
+    expected = stats.lomax(1.7, scale=3).logpdf([0, 2])
+    np.testing.assert_allclose(at(pm.logp, BetaPrime, [0.0, 2], 1, 1.7, 3), expected)
