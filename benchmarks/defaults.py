@@ -3,6 +3,7 @@
 python benchmarks/defaults.py [--data FOLDER] [--samples 100] [--sizes 10 30 300] [--only WORD]
 
 A size model prices the layer that one claim in 30 reaches, with a limit equal to its attachment.
+The count models' populations are in defaults_counts.py.
 Each cell gives the median price over the true cost, the percentage of 90 % intervals that hold
 that cost, and the percentage of samples with a warning. --data adds the public portfolios.
 """
@@ -10,8 +11,10 @@ that cost, and the percentage of samples with a warning. --data adds the public 
 import argparse
 import warnings
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
+import defaults_counts
 import numpy as np
 import pandas as pd
 from scipy import integrate, stats
@@ -107,38 +110,31 @@ def judge(population, amounts):
     )
 
 
-def rows(populations, sizes, samples):
+def rows(populations, sizes, samples, only):
     for population in populations:
-        for claims in sizes:
+        for claims in sizes if only in f"{population.model} {population.name}" else ():
             rng = np.random.default_rng([claims, *(population.model + population.name).encode()])
             found = [judge(population, population.isf(p)) for p in chances(samples, claims, rng)]
-            ratios, held, warned = np.transpose(found)
-            yield {
-                "model": population.model,
-                "population": population.name,
-                "n": claims,
-                "ratio": np.median(ratios),
-                "coverage": held.mean(),
-                "warned": warned.mean(),
-            }
+            yield population.model, population.name, claims, found
 
 
-def show(table):
+def show(cells, sizes):
     """As Markdown. A ratio outside 0.7 to 1.5 or a coverage under 85 % at 30 claims is bold."""
-    sizes = list(table["n"].unique())
-    print("| Model | Population |", " | ".join(f"{n}" for n in sizes), "|")
+    print("| Model | Population |", " | ".join(map(str, sizes)), "|")
     print("|---" * (2 + len(sizes)) + "|")
-    for (model, population), cells in table.groupby(["model", "population"], sort=False):
+    warnings_at = {n: [] for n in sizes}
+    for (model, population), row in groupby(cells, key=lambda cell: cell[:2]):
         texts = []
-        for cell in cells.itertuples():
-            text = f"{cell.ratio:.2f}, {100 * cell.coverage:.0f}, {100 * cell.warned:.0f}"
-            missed = not 0.7 <= round(cell.ratio, 2) <= 1.5 or round(cell.coverage, 2) < 0.85
-            texts.append(f"**{text}**" if cell.n == 30 and missed else text)
-        print(f"| `{model}` | {population} |", " | ".join(texts), "|", flush=True)
-    warned = table.groupby("n")["warned"].mean()
-    print(
-        "\nSamples with a warning:", ", ".join(f"{s:.1%} of {n}" for n, s in warned.items()), "\n"
-    )
+        for *_, n, found in row:
+            ratios, held, warned = np.array(found, dtype=float).T
+            ratio, coverage = round(np.nanmedian(ratios), 2), round(100 * np.nanmean(held))
+            text = f"{ratio:.2f}, {coverage}, {100 * warned.mean():.0f}"
+            missed = n == 30 and not (0.7 <= ratio <= 1.5 and coverage >= 85)
+            texts.append(f"**{text}**" if missed else text)
+            warnings_at[n].extend(warned)
+        print(f"| {model} | {population} |", " | ".join(texts), "|", flush=True)
+    shares = [f"{np.mean(told):.1%} of {n}" for n, told in warnings_at.items() if told]
+    print("\nSamples with a warning:", ", ".join(shares), "\n")
 
 
 def main():
@@ -148,11 +144,11 @@ def main():
     parser.add_argument("--sizes", type=int, nargs="+", default=[10, 30, 300])
     parser.add_argument("--only", default="", help="a word in a model's or a population's name")
     options = parser.parse_args()
-    groups = [[simulated(*case) for case in SIMULATED if hasattr(severity, case[0])]]
-    groups += [list(public(options.data))] if options.data else []
-    for group in groups:
-        if chosen := [p for p in group if options.only in f"{p.model} {p.name}"]:
-            show(pd.DataFrame(rows(chosen, options.sizes, options.samples)))
+    asked = options.sizes, options.samples, options.only
+    show(rows([simulated(*case) for case in SIMULATED], *asked), options.sizes)
+    if options.data:
+        show(rows(public(options.data), *asked), options.sizes)
+    show(defaults_counts.rows(defaults_counts.populations(options.data), *asked), options.sizes)
 
 
 if __name__ == "__main__":

@@ -1,16 +1,10 @@
-"""The default priors of the count models, judged by their prices. `defaults.py` prints the rows.
-
-    python benchmarks/defaults_counts.py [--samples 200] [--data FOLDER] [WORD ...]
+"""The count models' populations for `defaults.py`, which prints their rows.
 
 A sample has n periods or policies. With a trend it has n claims on average, over a fixed span.
-The price is next period's net premium. ``ratio`` is its median over the truth, ``coverage`` how
-often the 90 % interval of the expected loss holds the truth, ``spread`` the median of the
-predictive sd over the true one, and ``warned`` the share of samples with any warning.
+The price is next period's net premium.
 """
 
-import argparse
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -19,8 +13,6 @@ from scipy import stats
 import bayesprem as bp
 from bayesprem import Experience, frequency, severity
 from bayesprem.loss.terms import Terms
-
-SIZES = (10, 30, 300)
 
 
 def known(model, **terms):
@@ -89,7 +81,7 @@ class Observed:
 
     def __init__(self, counts, policies):
         self.law = stats.rv_discrete(values=(counts, policies / policies.sum()))
-        self.mean, self.std = self.law.mean, self.law.std
+        self.mean = self.law.mean
 
     def draw(self, n, rng):
         return Experience(counts=self.law.rvs(size=n, random_state=rng))
@@ -117,35 +109,23 @@ def judge(model, data, truth, exposure):
         try:
             posterior = model.exact(data)
         except bp.InputError:  # totals without any claim
-            return np.nan, np.nan, np.nan, True
+            return np.nan, np.nan, True
         risk = posterior.risk(Terms(exposure))
         low, high = risk.expected_loss_quantiles((0.05, 0.95))
-        spread = np.sqrt(risk.variance) / truth.std()
-        return risk.net_premium() / truth.mean(), low <= truth.mean() <= high, spread, bool(told)
+        return risk.net_premium() / truth.mean(), low <= truth.mean() <= high, bool(told)
 
 
-def table(samples, folder=None, words=()):
-    rows = []
-    populations = [*own_family(), *trends(), *totals(), *(real(folder) if folder else ())]
-    for number, (model, population, truth, draw, exposure) in enumerate(populations):
+def populations(folder):
+    return [*own_family(), *trends(), *totals(), *(real(folder) if folder else ())]
+
+
+def rows(populations, sizes, samples, only):
+    for model, population, truth, draw, exposure in populations:
         name = model.title() + (" with a trend" if "trend" in model.priors() else "")
-        if not all(word in f"{name} {population}" for word in words):
+        if only not in f"{name} {population}":
             continue
-        runs = samples // 5 if len(model.priors()) > 2 else samples  # three parameters are slow
-        for n in SIZES:
-            rng = np.random.default_rng([number, n])
+        runs = samples // 2 if len(model.priors()) > 2 else samples  # three parameters are slow
+        for n in sizes:
+            rng = np.random.default_rng([n, *(name + population).encode()])
             found = [judge(model, draw(n, rng), truth, exposure) for _ in range(runs)]
-            ratio, covered, spread, warned = np.array(found, dtype=float).T
-            figures = np.nanmedian(ratio), np.nanmean(covered), np.nanmedian(spread), warned.mean()
-            rows.append((name, population, n, *figures))
-    columns = ["model", "population", "n", "ratio", "coverage", "spread", "warned"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("words", nargs="*")
-    parser.add_argument("--samples", type=int, default=200)
-    parser.add_argument("--data", type=Path)
-    given = parser.parse_args()
-    print(table(given.samples, given.data, given.words).round(3).to_string(index=False))
+            yield name, population, n, found

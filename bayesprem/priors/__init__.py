@@ -19,7 +19,7 @@ from bayesprem.priors.base import support_of as support_of
 from bayesprem.priors.discrete import DiscreteUniform, Poisson
 from bayesprem.priors.mixture import Mixture
 from bayesprem.priors.unbounded import Gamma, HalfNormal, Lognormal, Normal
-from bayesprem.priors.uniform import LogUniform, PowerLaw, Uniform
+from bayesprem.priors.uniform import LogUniform, PowerLaw, TruncatedNormal, Uniform
 from bayesprem.priors.unit_interval import STSP, Beta
 
 __all__ = [
@@ -35,5 +35,6 @@ __all__ = [
     "Poisson",
     "PowerLaw",
     "Prior",
+    "TruncatedNormal",
     "Uniform",
 ]

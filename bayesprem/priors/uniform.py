@@ -1,4 +1,4 @@
-"""Priors between two bounds: flat in the parameter, in its logarithm or in a power of it."""
+"""Priors between two bounds."""
 
 import math
 from dataclasses import dataclass
@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from bayesprem.errors import number
-from bayesprem.priors.base import (
-    Prior,
-)
+from bayesprem.errors import InputError, number
+from bayesprem.priors.base import Prior
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -120,3 +118,61 @@ class LogUniform(PowerLaw):
 
     pymc_names = ("LogUniform", "lower", "upper")
     power: ClassVar[float] = 1.0  # type: ignore[misc]
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class TruncatedNormal(Between):
+    """A normal that is cut off at two bounds.
+
+    Args:
+        lower: The smallest value.
+        upper: The largest value.
+        mu: The mean of the normal before it is cut.
+        sigma: Its standard deviation.
+    """
+
+    mu: float
+    sigma: float
+    _above = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(
+            mu=number("TruncatedNormal's mu", self.mu),
+            sigma=number("TruncatedNormal's sigma", self.sigma, above=0),
+        )
+        if self._area(self.upper) < 1e-3:
+            raise InputError(
+                f"{self!r} keeps less than 0.1 % of its normal. Move mu nearer to the bounds, or "
+                "use Uniform."
+            )
+
+    def _score(self, x: Any) -> Any:
+        return (x - self.mu) / self.sigma
+
+    def _area(self, x: Any) -> Any:
+        """Under the whole normal, from the lower bound to x."""
+        return special.ndtr(self._score(x)) - special.ndtr(self._score(self.lower))
+
+    @property
+    def mean(self) -> float:
+        return float(self.mu + self.sigma**2 * (self.pdf(self.lower) - self.pdf(self.upper)))
+
+    @property
+    def sd(self) -> float:
+        low, high = ((x - self.mean) * self.pdf(x) for x in self.support)
+        return self.sigma * math.sqrt(max(1 + low - high, 0))
+
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
+        area = self.sigma * math.sqrt(math.tau) * self._area(self.upper)
+        return -(self._score(x) ** 2) / 2 - math.log(area)
+
+    def cdf(self, x: ArrayLike) -> Any:
+        return self._area(np.clip(x, *self.support)) / self._area(self.upper)
+
+    def quantile(self, p: ArrayLike) -> Any:
+        below = special.ndtr(self._score(self.lower)) + np.asarray(p) * self._area(self.upper)
+        return np.clip(self.mu + self.sigma * special.ndtri(below), *self.support)
+
+    def peak(self) -> float:
+        return min(max(self.mu, self.lower), self.upper)

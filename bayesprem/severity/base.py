@@ -1,4 +1,4 @@
-"""What the claim-size models share. docs/models.md shows how to add one."""
+"""What the claim-size models share. docs/architecture.md shows how to add one."""
 
 from __future__ import annotations
 
@@ -81,10 +81,20 @@ class SizeModel(Model):
         """The law of a total of so many claims, for the models that take totals."""
         raise NotImplementedError
 
-    def _is_default(self, name: str) -> bool:
-        """Whether that parameter has the default prior that is the same for all data."""
-        defaults = {field.name: field.default for field in fields(self)}
-        return isinstance(defaults.get(name), Prior) and self.priors()[name] == defaults[name]
+    def _has_standard_prior(self, name: str) -> bool:
+        """Whether that parameter has a default prior that is the same for all data."""
+        default = next((field.default for field in fields(self) if field.name == name), None)
+        return isinstance(default, Prior) and self.priors()[name] == default
+
+    def _default_priors(self, sizes: Sizes) -> dict[str, Prior]:
+        """Those of its priors that are the defaults for these data."""
+        from_data = self._defaults(sizes) if len(sizes) else {}
+        return {
+            name: prior
+            for name, prior in self.priors().items()
+            if isinstance(prior, Prior)
+            and (self._has_standard_prior(name) or prior == from_data.get(name))
+        }
 
     @property
     def _is_drawn(self) -> bool:
@@ -197,7 +207,7 @@ class SizeModel(Model):
         review.pile_at_largest(sizes)
         review.abrupt_start(sizes, law, bulk.weights)
         review.heavier_tail(sizes, law, bulk.weights, title)
-        for name in filter(self._is_default, self.priors()):
+        for name in filter(self._has_standard_prior, self.priors()):
 
             def refit(prior: Any, name: str = name) -> WeightedPoints:
                 return replace(self, **{name: prior}).update(sizes)
@@ -243,12 +253,11 @@ class SizeModel(Model):
             return bool(bound)
 
         said = math.isinf(terms.limit) and (tail.index <= 1 or rests_on_bound(1))
-        for name in filter(self._is_default, () if said else self.priors()):
+        claims = sizes.uncensored.count
+        if not said and claims < review.MANY_CLAIMS and (defaults := self._default_priors(sizes)):
             bulk = review.bulk_of(points)
             premiums = self._payment(bulk, sizes, terms).moment(1)
-            positive = self.domains()[name].lower == 0
-            factor = review.swing(bulk.values[name], positive, bulk.weights, premiums)
-            review.sensitive_premium(type(self).__name__, name, factor, sizes.uncensored.count)
+            review.sensitive_premium(type(self).__name__, defaults, bulk, premiums, claims)
 
         def caution(power: float) -> None:
             if not said:

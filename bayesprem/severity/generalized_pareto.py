@@ -12,7 +12,7 @@ from bayesprem.inference.quadrature import Likelihood
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, REAL, parameter
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
-from bayesprem.priors import Lognormal, Parameter, Prior, Uniform, decay_of, support_of
+from bayesprem.priors import Lognormal, Parameter, Prior, TruncatedNormal, decay_of, support_of
 from bayesprem.severity.pareto_law import GeneralizedParetoLaw
 from bayesprem.severity.power_tail import LargeLosses
 from bayesprem.severity.sizes import Sizes
@@ -27,9 +27,9 @@ class GeneralizedPareto(LargeLosses):
 
     Args:
         xi: The heaviness of the tail: 1/xi is a Pareto's index, 0 is the exponential, and below 0
-            claims have a largest value. By default Uniform(−0.5, 0.91), which runs to 2 instead
-            if the claims clearly point beyond. Under any prior that reaches beyond 1, the
-            unlimited mean is infinite.
+            claims have a largest value. By default Normal(0, 0.75) between −0.5 and 3, cut at 0.91
+            if the claims rule out more. Under any prior that reaches beyond 1, the unlimited mean
+            is infinite and every limited layer is finite.
         scale: Of the excess over the minimum. By default Lognormal(log of the median excess, 2).
         minimum: The smallest possible claim, a number. By default the data's lowest threshold.
 
@@ -38,9 +38,10 @@ class GeneralizedPareto(LargeLosses):
     120.0
     """
 
-    xi: Parameter = parameter(REAL, Uniform(lower=-0.5, upper=0.91))
+    xi: Parameter = parameter(REAL)
     scale: Parameter = parameter(POSITIVE)
-    _heavier, _doubt = Uniform(lower=-0.5, upper=2), 0.9
+    _any_tail = TruncatedNormal(mu=0, sigma=0.75, lower=-0.5, upper=3)
+    _finite_mean = replace(_any_tail, upper=0.91)
     _outermost, _inverse = "xi", True
 
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,6 +17,8 @@ from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import Prior, support_of
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.sizes import Sizes
+
+_RULED_OUT = 0.05  # the posterior weight that a default prior's bound may cut off
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,12 +89,12 @@ class PowerTail(SizeModel):
 class LargeLosses(PowerTail):
     """A Pareto that starts at ``minimum``, and whose default prior makes room for any tail.
 
-    That prior keeps the mean finite, unless the claims themselves speak against it. Then
-    `_heavier` takes its place, so that a bound does not cut the price of high layers.
+    A bound that kept the mean finite would halve the price of a high layer on the heaviest
+    portfolios. So the default has that bound only where the claims themselves rule out more.
     """
 
-    _heavier: ClassVar[Prior]
-    _doubt: ClassVar[float]  # the posterior weight beyond the usual bound at which it gives way
+    _finite_mean: ClassVar[Prior]  # the shape's default prior with the bound
+    _any_tail: ClassVar[Prior]  # and without it
     minimum: float | None = None
 
     def __post_init__(self) -> None:
@@ -104,8 +106,8 @@ class LargeLosses(PowerTail):
     def keywords(self) -> dict[str, Any]:
         return self.priors() | {"minimum": self.minimum}
 
-    def _is_default(self, name: str) -> bool:
-        return super()._is_default(name) or self.priors()[name] == self._heavier
+    def _has_standard_prior(self, name: str) -> bool:
+        return name == self._shape and self.priors()[name] in (self._finite_mean, self._any_tail)
 
     def resolve_sizes(self, sizes: Sizes) -> Self:
         if self.minimum is None:
@@ -115,14 +117,16 @@ class LargeLosses(PowerTail):
                 f"The claim of {sizes.totals.min():,.10g} is below {type(self).__name__}'s "
                 f"minimum, {self.minimum:,.10g}. Lower that, or use data.above(...)."
             )
-        model, name = super().resolve_sizes(sizes), self._shape
-        default = next(field.default for field in fields(self) if field.name == name)
-        # An equal prior that the user has stated is another object, and stays as it is.
-        if getattr(self, name) is not default or not len(sizes):
-            return model
-        heavier = replace(model, **{name: self._heavier})  # type: ignore[arg-type]
-        below = heavier.update(sizes).cdf(name, self._bound)
-        return heavier if (1 - below if self._inverse else below) > self._doubt else model
+        if self.priors()[self._shape] is not None:
+            return super().resolve_sizes(sizes)
+        bounded, unbounded = (
+            replace(self, **{self._shape: prior}).resolve_sizes(sizes)  # type: ignore[arg-type]
+            for prior in (self._finite_mean, self._any_tail)
+        )
+        if not len(sizes):
+            return bounded
+        below = unbounded.update(sizes).cdf(self._shape, bounded._bound)
+        return bounded if (1 - below if self._inverse else below) < _RULED_OUT else unbounded
 
     def likelihood(self, sizes: Sizes) -> Likelihood:
         # A threshold below the minimum hides no claim.

@@ -13,11 +13,12 @@ import numpy as np
 from bayesprem.errors import AccuracyWarning, DataWarning, InputError, warn
 from bayesprem.loss.laws import SizeLaw
 from bayesprem.numerics.weighted_points import Points, WeightedPoints
-from bayesprem.priors import Parameter
+from bayesprem.priors import Parameter, Prior
 from bayesprem.priors.uniform import Between
 from bayesprem.severity.sizes import Sizes
 
 _DEFAULT_SETS = "A default prior, and not the data, sets"
+MANY_CLAIMS = 100  # from here on, no weak prior sets a premium
 
 
 def bulk_of(points: WeightedPoints) -> WeightedPoints:
@@ -108,24 +109,44 @@ def pressed_bound(
             )
 
 
-def swing(x: np.ndarray, positive: bool, weights: np.ndarray, premiums: np.ndarray) -> float:
+def sensitive_premium(
+    owner: str,
+    defaults: dict[str, Prior],
+    points: WeightedPoints,
+    premiums: np.ndarray,
+    claims: float,
+) -> None:
+    """The average of ``premiums`` would be far off under other priors, as plausible as these."""
+    factors = {
+        k: _swing(p, points.values[k], points.weights, premiums) for k, p in defaults.items()
+    }
+    name = max(factors, key=factors.__getitem__)
+    if not claims:
+        cause = f"no claim's full amount is known to tell the {owner}'s {name}"
+    # Among many claims a large swing is common, and means a remote layer, as its interval shows.
+    elif factors[name] > max(1.5, claims / 6):
+        cause = (
+            f"an equally plausible prior for the {owner}'s {name} moves it by a factor of "
+            f"{factors[name]:,.1f}"
+        )
+    else:
+        return
+    warn(
+        f"{_DEFAULT_SETS} this premium: {cause}, so state your own prior or give more claims.",
+        AccuracyWarning,
+    )
+
+
+def _swing(prior: Prior, x: np.ndarray, weights: np.ndarray, premiums: np.ndarray) -> float:
     """By what factor a premium moves if the prior of x is multiplied or divided by x.
 
-    That turns a prior flat in log x into one flat in x or in 1/x. For a parameter that may be
-    negative, e^(2x) takes the place of x.
+    That turns a prior flat in log x into one flat in x or in 1/x. Where x may be negative, the
+    prior is shifted by about one standard deviation instead.
     """
-    tilt, premium = x if positive else np.exp(2 * x), weights @ premiums
+    lowest, highest = prior.quantile([0.16, 0.84])
+    tilt = x if prior.support[0] >= 0 else np.exp(2 * (x - weights @ x) / (highest - lowest))
+    premium = weights @ premiums
     if not 0 < premium < np.inf:
         return 1.0
-    others = np.array([w @ premiums / w.sum() for w in (weights * tilt, weights / tilt)])
-    return float(max(others.max() / premium, premium / max(others.min(), 1e-300 * premium)))
-
-
-def sensitive_premium(owner: str, name: str, factor: float, claims: float) -> None:
-    # Among many claims a large swing is common, and means a remote layer, as its interval shows.
-    if factor > max(1.5, claims / 6):
-        warn(
-            f"{_DEFAULT_SETS} this premium: an equally plausible prior for the {owner}'s {name} "
-            f"moves it by a factor of {factor:.2g}, so state your own or give more claims.",
-            AccuracyWarning,
-        )
+    ratios = np.array([w @ premiums / w.sum() for w in (weights * tilt, weights / tilt)]) / premium
+    return float(max(ratios.max(), 1 / max(ratios.min(), 1e-300)))

@@ -24,9 +24,9 @@ class SingleParameterPareto(LargeLosses):
     """Large losses with P(X > x) = (x/minimum)^(−alpha), fitted to single amounts.
 
     Args:
-        alpha: The tail index. By default Uniform(1.1, 20), which starts at 0.3 instead if the
-            claims leave a finite mean in doubt. Under any prior that reaches 1, such as a Gamma,
-            the unlimited mean is infinite and every limited layer is finite.
+        alpha: The tail index. By default Uniform(0.3, 20), cut at 1.1 if the claims rule out less.
+            Under any prior that reaches 1, such as a Gamma, the unlimited mean is infinite and
+            every limited layer is finite.
         minimum: The smallest possible claim, a number. By default the data's lowest threshold.
 
     >>> known = SingleParameterPareto(alpha=2, minimum=100).exact()
@@ -34,8 +34,8 @@ class SingleParameterPareto(LargeLosses):
     25.0
     """
 
-    alpha: Parameter = parameter(POSITIVE, Uniform(lower=1.1, upper=20))
-    _heavier, _doubt = Uniform(lower=0.3, upper=20), 0.025
+    alpha: Parameter = parameter(POSITIVE)
+    _finite_mean, _any_tail = Uniform(lower=1.1, upper=20), Uniform(lower=0.3, upper=20)
 
     def resolve_sizes(self, sizes: Sizes) -> Self:
         if not (sizes.threshold if self.minimum is None else self.minimum):
