@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,12 +14,10 @@ from bayesprem.data.experience import Experience
 from bayesprem.errors import AccuracyWarning, InputError, warn
 from bayesprem.frequency.base import CountModel
 from bayesprem.frequency.review import DEFAULT_SETS
-from bayesprem.frequency.trend import trended_exposure
 from bayesprem.inference.independent import Independent
 from bayesprem.inference.observations import Observations, by_refitting, columns
 from bayesprem.inference.quadrature import update
 from bayesprem.inference.row_groups import RowGroups
-from bayesprem.inference.sampling.plan import Plan, Step
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
 from bayesprem.loss.terms import Terms
@@ -182,19 +179,16 @@ class Compound(Model):
             {prefix: part.exact_points(data) for prefix, part in self.parts().items()}
         )
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
+    def add_to(self, graph: Graph, data: Experience) -> None:
         if not _totals_alone(data):
-            plan = Plan(sampler)
             for prefix, part in self.parts().items():
-                plan.include(part.plan(data, sampler), prefix)
-            return plan
-        step = _totals_step(type(self.frequency))
-        plan = Plan.of(
-            sampler, step, self.priors(), **self.frequency.rows(data, data.totals).inputs("totals")
-        )
+                part.add_to(graph.within(prefix), data)
+            return
+        graph = self.frequency.rows(data, data.totals).given_to(graph)
+        size_rate = graph.parameter(f"{SIZES}rate")
+        graph.observe("totals", self.frequency.totals_distribution(graph.within(COUNTS), size_rate))
         # The totals fix little but the product of the count and the size.
-        plan.dense, plan.target_accept = True, 0.9
-        return plan
+        graph.advise(dense=True, target_accept=0.9)
 
     def check_terms(self, data: Experience, terms: Terms) -> None:
         self.frequency.check_exposure(terms.exposure)
@@ -253,15 +247,3 @@ class Compound(Model):
                 "few large ones, so state a prior for the size's rate or give the counts.",
                 AccuracyWarning,
             )
-
-
-@cache
-def _totals_step(frequency: type[CountModel]) -> Step:
-    """One object for each count model, so that equal plans have equal keys."""
-    return partial(_add_totals, frequency)
-
-
-def _add_totals(frequency: type[CountModel], graph: Graph) -> None:
-    make, *parameters = frequency.totals_distribution(graph.within(COUNTS))
-    exposure = trended_exposure(graph, graph.within(COUNTS))
-    graph.observe("totals", make, graph.parameter(f"{SIZES}rate"), exposure, *parameters)

@@ -16,7 +16,6 @@ from bayesprem.errors import InputError, NoExactAnswerError, choice, number, who
 from bayesprem.inference.observations import Observations
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import Run, SampledPosterior
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.terms import Terms
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import Mixture, Parameter, Prior, describe, parts_of
@@ -25,6 +24,7 @@ from bayesprem.priors.base import refuse_pymc
 if TYPE_CHECKING:
     import pymc as pm
 
+    from bayesprem.inference.sampling.graph import Graph
     from bayesprem.loss.risk import Risk
 
 SAMPLERS = ("nuts", "metropolis")
@@ -91,21 +91,22 @@ class Model(ABC):
                     value = f.metadata["domain"].check(f"{type(self).__name__}'s {f.name}", value)
                 object.__setattr__(self, f.name, f.default if value is None else value)
 
-    def build(self, data: Experience | None = None, sampler: str = "nuts") -> pm.Model:
+    def build(self, data: Experience | None = None, sampler: str | None = None) -> pm.Model:
         """The PyMC model, to read, sample or extend yourself.
 
         Args:
             data: The experience. Without it the model holds only the priors.
-            sampler: "nuts", or "metropolis" for the form that keeps discrete variables.
+            sampler: "nuts" or "metropolis" for the form that `fit` gives to that sampler. It has
+                the same posterior, but may be harder to read: for NUTS, m is summed out.
 
         Returns:
             A `pymc.Model`. `bayesprem.from_draws` prices draws from it.
         """
+        sampler = None if sampler is None else choice("sampler", sampler, SAMPLERS)
         model, data = self.prepare(data)
-        plan = model.plan(data, choice("sampler", sampler, SAMPLERS))
-        from bayesprem.inference.sampling.graph import build
+        from bayesprem.inference.sampling.samplers import build
 
-        return build(plan)
+        return build(model, data, sampler)[0]
 
     def fit(
         self,
@@ -215,11 +216,11 @@ class Model(ABC):
         """Refuse data that the model cannot use, and fill in the default priors."""
 
     @abstractmethod
-    def plan(self, data: Experience, sampler: str) -> Plan:
-        """The numbers and the steps from which the PyMC model is built."""
+    def add_to(self, graph: Graph, data: Experience) -> None:
+        """Add the priors and the likelihood to the current PyMC model."""
 
     def exact_points(self, data: Experience) -> WeightedPoints:
-        """The exact posterior. It shares no density code with `plan`, so each checks the other."""
+        """The exact posterior. It shares no density code with `add_to`: each checks the other."""
         raise NoExactAnswerError(f"{type(self).__name__} has no exact posterior. Use fit().")
 
     def posterior_class(self, sampled: bool) -> type[Any]:

@@ -7,7 +7,8 @@ import numba
 import numpy as np
 import pytensor.tensor as pt
 from numpy.random import Generator
-from pymc.distributions.continuous import BoundedContinuous
+from pymc.distributions.continuous import BoundedContinuous, bounded_cont_transform
+from pymc.distributions.transforms import _default_transform
 
 from bayesprem.distributions._common import Tensor, checked, filled, log_complement, real
 from bayesprem.distributions._draws import CompiledRV
@@ -76,7 +77,6 @@ class PowerLaw(BoundedContinuous):
     """
 
     rv_op = PowerLawRV()
-    bound_args_indices = (2, 3)  # after the generator and the size
 
     @classmethod
     def dist(cls, lower: Any, upper: Any, power: Any, **kwargs: Any) -> Tensor:
@@ -106,7 +106,6 @@ class LogUniform(BoundedContinuous):
     """
 
     rv_op = LogUniformRV()
-    bound_args_indices = (2, 3)
 
     @classmethod
     def dist(cls, lower: Any, upper: Any, **kwargs: Any) -> Tensor:
@@ -123,3 +122,9 @@ class LogUniform(BoundedContinuous):
 
     def logccdf(value: Tensor, lower: Tensor, upper: Tensor) -> Tensor:
         return log_complement(_logcdf(real(value), lower, upper, real(1)))
+
+
+@_default_transform.register(PowerLaw)
+@_default_transform.register(LogUniform)
+def _between_its_bounds(op: CompiledRV, rv: Tensor) -> Any:
+    return bounded_cont_transform(op, rv, (2, 3))  # the inputs after the generator and the size

@@ -17,7 +17,6 @@ from bayesprem.frequency import review
 from bayesprem.inference.observations import Observations, by_refitting, columns
 from bayesprem.inference.quadrature import update
 from bayesprem.inference.row_groups import RowGroups
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail
 from bayesprem.loss.risk import Risk, Scenarios
 from bayesprem.loss.terms import Terms
@@ -44,9 +43,8 @@ class CountModel(Model):
     def _law(self, values: Values, exposure: Any) -> CountLaw:
         """The count's distribution in NumPy, for the exact path and for every prediction."""
 
-    @classmethod
     @abstractmethod
-    def _graph(cls, graph: Graph) -> None:
+    def _graph(self, graph: Graph) -> None:
         """The same in PyMC, for `build` and `fit`."""
 
     def _tail(self, groups: RowGroups) -> CountTail:
@@ -69,9 +67,8 @@ class CountModel(Model):
         """Of each period's total with exponential sizes. Only some models have one."""
         raise NotImplementedError
 
-    @classmethod
-    def totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
-        """Its PyMC counterpart: a function of (size rate, exposure, parameters), and those."""
+    def totals_distribution(self, graph: Graph, size_rate: Any) -> Any:
+        """Its PyMC counterpart."""
         raise NotImplementedError
 
     # What follows from those.
@@ -149,11 +146,8 @@ class CountModel(Model):
     def exact_points(self, data: Experience) -> WeightedPoints:
         return self.update(self.rows(data, data.counts))
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
-        inputs = self.rows(data, data.counts).inputs("counts")
-        plan = Plan.of(sampler, type(self)._graph, self.priors(), **inputs)
-        plan.dense = "lag" in plan.inputs  # next period's rate moves with the trend
-        return plan
+    def add_to(self, graph: Graph, data: Experience) -> None:
+        self._graph(self.rows(data, data.counts).given_to(graph))
 
     def next_period(
         self, points: WeightedPoints, exposure: float, mixed: bool

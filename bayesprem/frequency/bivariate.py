@@ -15,13 +15,12 @@ from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, NoExactAnswerError, interval, whole
 from bayesprem.frequency.base import CountModel
 from bayesprem.frequency.finite import FiniteLaw
-from bayesprem.frequency.generalized_poisson import LARGEST_M, check_room, wall_inputs
+from bayesprem.frequency.generalized_poisson import LARGEST_M, check_room
 from bayesprem.frequency.generalized_poisson_exact import GeneralizedPoissonLaw
 from bayesprem.inference.observations import Observations, columns
 from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.row_groups import RowGroups, group
 from bayesprem.inference.sampled import SampledPosterior
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.premium import Premium
 from bayesprem.model import POSITIVE, REAL, Model
 from bayesprem.numerics.weighted_points import Points, Values, WeightedPoints
@@ -236,21 +235,21 @@ class BivariateTruncatedGeneralizedPoisson(CountModel):
         if len(pairs):
             super().review(points, Experience(counts=pairs.sum(axis=1), policies=weights))
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
+    def add_to(self, graph: Graph, data: Experience) -> None:
         pairs, weights = self._pairs(data)
-        priors: dict[str, Any] = self.priors()
-        inputs = {"pairs": pairs, "weights": weights}
-        for i in "123":
-            inputs |= wall_inputs(
-                priors[f"theta{i}"], priors[f"lam{i}"], priors[f"m{i}"], weights.sum(), i
-            )
-            inputs[f"m{i}_values"] = np.array([priors.pop(f"m{i}")])
-        plan = Plan.of(sampler, type(self)._graph, priors, **inputs)
-        plan.target_accept = 0.95  # the common part may all but vanish, and its λ is then free
-        return plan
+        self._graph(graph.given(pairs, weights=weights))
+        graph.advise(target_accept=0.95)  # the common part may all but vanish, and its λ is free
 
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
-        from bayesprem.frequency.generalized_poisson_graph import add_pairs
+    def _graph(self, graph: Graph) -> None:
+        import pymc as pm
 
-        add_pairs(graph)
+        from bayesprem.distributions import BivariateTruncatedGeneralizedPoisson
+        from bayesprem.frequency.generalized_poisson_priors import CutPriors
+
+        m = graph.number(self.m)
+        policies = graph.rows.weights.sum()
+        pairs = [CutPriors(graph, policies, suffix=str(i + 1)).pair(m[i]) for i in range(3)]
+        theta, lam = (pm.math.stack(three) for three in zip(*pairs, strict=True))
+        pm.modelcontext(None).add_coord("count", ["first", "second"])
+        counts = BivariateTruncatedGeneralizedPoisson.dist(theta, lam, m)
+        graph.observe("counts", counts, dims=("count",))

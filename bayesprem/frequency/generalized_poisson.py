@@ -20,7 +20,6 @@ from bayesprem.frequency.generalized_poisson_exact import (
     share_above_one,
 )
 from bayesprem.inference.row_groups import RowGroups
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.model import POSITIVE, REAL, WHOLE, Model, parameter
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
 from bayesprem.priors import DiscreteUniform, Gamma, Normal, Parameter, Prior, support_of
@@ -37,21 +36,6 @@ def check_room(theta: Parameter, lam: Parameter, m: int) -> None:
             f"theta + m·lam must be positive, but with m = {m} it never is for theta = {theta!r} "
             f"and lam = {lam!r}. Allow a larger theta or lam."
         )
-
-
-def wall_inputs(
-    theta: Parameter, lam: Parameter, m: int, policies: float, suffix: str = ""
-) -> dict[str, Any]:
-    """The ranges of θ and λ, before λ's wall at −θ/m is applied, and about λ's posterior sd."""
-    (theta_lower, theta_upper), (lam_lower, lam_upper) = support_of(theta), support_of(lam)
-    ranges = {
-        "theta_lower": max(theta_lower, -m * lam_upper),
-        "theta_upper": theta_upper,
-        "lam_lower": max(lam_lower, -1e300),
-        "lam_upper": lam_upper,
-        "lam_scale": (getattr(lam, "sd", 1) ** -2 + 2 * policies) ** -0.5,
-    }
-    return {name + suffix: float(x) for name, x in ranges.items() if math.isfinite(x)}
 
 
 def _dispersion(groups: RowGroups) -> float:
@@ -149,27 +133,42 @@ class TruncatedGeneralizedPoisson(CountModel):
         top = np.flatnonzero(groups.observed == groups.observed.max())
         return (int(top[0]),) if groups.weights[top].sum() == 1 else ()
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
+    def add_to(self, graph: Graph, data: Experience) -> None:
         groups = RowGroups.of(data, data.counts).tabulated()
-        truncations = self._truncations(groups)
-        inputs = wall_inputs(self.theta, self.lam, truncations.m[0], groups.weights.sum())
-        inputs |= {"m_values": truncations.m, "m_log_prior": truncations.log_prior}
-        table = np.bincount(groups.observed, groups.weights, truncations.m[-1] + 1).astype(int)
+        if graph.sampler == "nuts":
+            self._add_with_m_summed_out(graph, groups)
+            return
+        graph.advice.choices[graph.name("m")] = self._truncations(groups).m
+        graph.advice.steps |= {graph.name("theta"): 0.05, graph.name("lam"): 0.05}  # the paper's
+        self._graph(graph.given(groups.observed, weights=groups.weights, censored=groups.is_open))
+
+    def _graph(self, graph: Graph) -> None:
+        from bayesprem.distributions import TruncatedGeneralizedPoisson
+        from bayesprem.frequency.generalized_poisson_priors import CutPriors
+
+        priors = CutPriors(graph, policies=graph.rows.weights.sum())
+        m = priors.largest(graph.advice.choices[graph.name("m")])
+        theta, lam = priors.pair(m)
+        graph.observe("counts", TruncatedGeneralizedPoisson.dist(theta, lam, m))
+
+    def _add_with_m_summed_out(self, graph: Graph, groups: RowGroups) -> None:
+        """The same posterior in a form for NUTS, which takes no discrete variable."""
+        import pymc as pm
+
+        from bayesprem.frequency.generalized_poisson_priors import CutPriors
+        from bayesprem.frequency.generalized_poisson_table import summed
+
+        allowed = self._truncations(groups)
+        table = np.bincount(groups.observed, groups.weights, allowed.m[-1] + 1)
         top = groups.observed[groups.is_open].min(initial=len(table))
-        inputs |= {"table": table, "top": top, "has_data": 1 if len(groups) else None}
-        if sampler == "metropolis":
-            inputs |= groups.inputs("counts") | {
-                "m_is_flat": float(np.ptp(truncations.log_prior) == 0)
-            }
-        plan = Plan.of(sampler, type(self)._graph, {"theta": self.theta, "lam": self.lam}, **inputs)
-        # The density's jumps reject some proposals, however small the step.
-        plan.target_accept = 0.75 if len(truncations.m) > 1 else 0.9
-        # Underdispersed counts press λ against its wall, which ties it to θ.
-        plan.dense = len(groups) > 1 and _dispersion(groups) < 0.8
-        return plan
-
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
-        from bayesprem.frequency.generalized_poisson_graph import add_counts
-
-        add_counts(graph)
+        known = [graph.number(x) for x in (allowed.m[0], top, allowed.log_prior, table)]
+        theta, lam = CutPriors(graph, policies=table.sum()).pair(known[0])
+        result = summed(theta, lam, pm.Normal(graph.name("m_score")), *known)
+        pm.Potential(graph.name("counts"), result.logp)
+        pm.Deterministic(graph.name("m"), result.m)
+        graph.advise(
+            # Underdispersed counts press λ against its wall, which ties it to θ.
+            dense=len(groups) > 1 and _dispersion(groups) < 0.8,
+            # The density's jumps reject some proposals, however small the step.
+            target_accept=0.75 if len(allowed.m) > 1 else 0.9,
+        )

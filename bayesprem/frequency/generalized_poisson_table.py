@@ -1,21 +1,24 @@
 """The likelihood of a frequency table with m summed out, as one PyTensor operation.
 
-Built from PyTensor's own operations it took three times as long to compile.
+It makes `fit` many times quicker than PyMC is on the model with m in it: see docs/benchmarks.md.
 """
 
 import math
+import zlib
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import pytensor.tensor as pt
+from numba.extending import register_jitable
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch import numba_funcify
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 
-@numba.njit(error_model="numpy")
+@register_jitable(error_model="numpy")
 def _added(total: tuple[float, float, float], term: tuple[float, float, float]) -> Any:
     """The sum of two numbers, each given as its log and that log's slopes in θ and λ."""
     if term[0] == -np.inf:
@@ -29,9 +32,10 @@ def _added(total: tuple[float, float, float], term: tuple[float, float, float]) 
 
 @numba.njit(error_model="numpy")
 def _evaluate(
-    theta: float, lam: float, score: float, first: int, top: int, log_prior: Any, table: Any
+    theta: Any, lam: Any, score: Any, first: Any, top: Any, log_prior: Any, table: Any
 ) -> Any:
-    """See `Summed`. The table's class ``top`` is open, and m runs on from ``first``."""
+    """`Summed`, from the arguments of `summed` as arrays."""
+    theta, lam, score, first, top = theta.item(), lam.item(), score.item(), first.item(), top.item()
     nothing, joint = (-np.inf, 0.0, 0.0), np.empty(len(log_prior))
     whole, tail, smooth, exact = nothing, nothing, nothing, nothing
     seen, seen_theta, seen_lam, policies, open_policies = 0.0, 0.0, 0.0, 0.0, 0.0
@@ -66,14 +70,7 @@ def _evaluate(
     for i in range(len(joint)):
         if left > 0 and joint[i] > -np.inf:
             m, left = first + i, left - math.exp(joint[i] - exact[0])
-    return np.array(exact[0]), np.array(smooth[1]), np.array(smooth[2]), np.array(m), joint
-
-
-@numba.njit
-def _of_arrays(
-    theta: Any, lam: Any, score: Any, m: Any, top: Any, log_prior: Any, table: Any
-) -> Any:
-    return _evaluate(theta.item(), lam.item(), score.item(), m[0], top.item(), log_prior, table)
+    return np.array(exact[0]), np.array(smooth[1]), np.array(smooth[2]), np.array(m)
 
 
 class Summed(NamedTuple):
@@ -85,7 +82,6 @@ class Summed(NamedTuple):
     by_theta: Any
     by_lam: Any
     m: Any  # drawn from its conditional distribution, by inverting a normal score
-    joint: Any  # the log of each term of that sum
 
 
 class _Table(Op):
@@ -94,14 +90,14 @@ class _Table(Op):
     def make_node(self, *inputs: Any) -> Apply:
         kinds = ("float64",) * 3 + ("int64", "int64", "float64", "int64")
         inputs = tuple(pt.as_tensor(x).astype(kind) for x, kind in zip(inputs, kinds, strict=True))
-        return Apply(self, inputs, [*(pt.dscalar() for _ in range(3)), pt.lscalar(), pt.dvector()])
+        return Apply(self, inputs, [*(pt.dscalar() for _ in range(3)), pt.lscalar()])
 
     def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
-        for output, value in zip(outputs, _of_arrays(*map(np.asarray, inputs)), strict=True):
+        for output, value in zip(outputs, _evaluate(*map(np.asarray, inputs)), strict=True):
             output[0] = value
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[i < 2, False, False, False, False] for i in range(len(node.inputs))]
+        return [[i < 2, False, False, False] for i in range(len(node.inputs))]
 
     def pullback(self, inputs: Any, outputs: Any, gradients: Any) -> list[Any]:
         slopes = [gradients[0] * outputs[1], gradients[0] * outputs[2]]
@@ -110,11 +106,22 @@ class _Table(Op):
     L_op = pullback  # its name before PyTensor 3
 
 
-numba_funcify.register(_Table)(lambda op, **_: _of_arrays)
+# PyTensor keeps compiled code on disk under this key, so it must change with the file.
+_VERSION = zlib.crc32(Path(__file__).read_bytes())
+register_funcify_and_cache_key(_Table)(lambda op, *_, **__: (_evaluate, f"{__name__} {_VERSION}"))
 
 
 def summed(
-    theta: Any, lam: Any, m: Any, log_prior: Any, table: Any, top: Any, *, score: Any = 0.0
+    theta: Any, lam: Any, score: Any, first: Any, top: Any, log_prior: Any, table: Any
 ) -> Summed:
-    """``table`` has the policies with 0, 1, … claims; those from ``top`` on are one class."""
-    return Summed(*_Table()(theta, lam, score, m, top, log_prior, table))
+    """The likelihood of a table, and a draw of m.
+
+    Args:
+        theta, lam: The parameters.
+        score: A standard normal variable, which draws m.
+        first: The smallest m.
+        top: The count from which on the policies are one open class.
+        log_prior: Of each m, from the smallest on.
+        table: The policies with 0, 1, … claims, up to the largest m.
+    """
+    return Summed(*_Table()(theta, lam, score, first, top, log_prior, table))

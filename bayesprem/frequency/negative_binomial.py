@@ -114,12 +114,8 @@ class NegativeBinomial(Trending):
             "Bound the shape below and the mean above.",
         )
 
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
+    def _graph(self, graph: Graph) -> None:
         import pymc as pm
 
-        def counts(mean: Any, shape: Any, exposure: Any, size: Any = None) -> Any:
-            return pm.NegativeBinomial.dist(mu=mean * exposure, alpha=shape, size=size)
-
-        mean, shape = graph.parameter("mean"), graph.parameter("shape")
-        graph.observe("counts", counts, mean, shape, trended_exposure(graph))
+        mean = graph.parameter("mean") * trended_exposure(graph)
+        graph.observe("counts", pm.NegativeBinomial.dist(mu=mean, alpha=graph.parameter("shape")))

@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from bayesprem.data.experience import Experience
 from bayesprem.frequency.base import CountModel, poisson_draws
 from bayesprem.frequency.negative_binomial import NegativeBinomialLaw
-from bayesprem.frequency.trend import Trending, has_trend, trended_exposure
-from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
+from bayesprem.frequency.trend import Trending, trended_exposure
+from bayesprem.inference.conjugate import Conjugate, is_conjugate
 from bayesprem.inference.row_groups import RowGroups
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountLaw, CountTail
 from bayesprem.model import POSITIVE, Domain, parameter
 from bayesprem.numerics.special import gamma_cdf, gamma_sf, poisson_log_pmf
@@ -109,33 +107,18 @@ class PoissonCounts(CountModel):
         paid = np.log(2 * special.i1e(z) / z) + np.log(claims) + np.log(rate) - (root - other) ** 2
         return np.where(groups.observed > 0, paid, -claims)
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
-        if "trend" in self.priors():
-            return super().plan(data, sampler)
-        groups, prior = RowGroups.of(data, data.counts), self.priors()["rate"]
-        step, inputs = type(self)._graph, groups.inputs("counts")
-        return plan_for_rate(sampler, step, prior, groups.total, groups.volume, **inputs)
-
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
+    def _graph(self, graph: Graph) -> None:
         import pymc as pm
 
-        def counts(rate: Any, exposure: Any, size: Any = None) -> Any:
-            return pm.Poisson.dist(rate * exposure, size=size)
+        rows = graph.rows
+        claims, volume = rows.weights @ rows.observed, rows.weights @ rows.columns["exposure"]
+        rate = graph.conjugate_rate("rate", claims, volume)
+        graph.observe("counts", pm.Poisson.dist(rate * trended_exposure(graph)))
 
-        if has_trend(graph):
-            graph.observe("counts", counts, graph.parameter("rate"), trended_exposure(graph))
-        else:
-            graph.observe_by_rate("counts", counts, "exposure")
-
-    @classmethod
-    def totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
+    def totals_distribution(self, graph: Graph, size_rate: Any) -> Any:
         from bayesprem.distributions import PoissonExponential
 
-        def totals(size_rate: Any, exposure: Any, rate: Any, size: Any = None) -> Any:
-            return PoissonExponential.dist(rate * exposure, size_rate, size=size)
-
-        return totals, graph.parameter("rate")
+        return PoissonExponential.dist(graph.parameter("rate") * trended_exposure(graph), size_rate)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -118,20 +118,15 @@ class PoissonLindley(CountModel):
         paid = np.log(p * q) + np.log(rate) + np.log(shape) - scaled
         return np.where(groups.observed > 0, paid, np.log(p) + np.log(theta + (1 - theta) * p))
 
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
-        from bayesprem import distributions
+    def _graph(self, graph: Graph) -> None:
+        from bayesprem.distributions import PoissonLindley
 
-        def counts(theta: Any, exposure: Any, size: Any = None) -> Any:
-            return distributions.PoissonLindley.dist(theta, exposure, size=size)
+        graph.observe(
+            "counts", PoissonLindley.dist(graph.parameter("theta"), graph.data("exposure"))
+        )
 
-        graph.observe("counts", counts, graph.parameter("theta"), "exposure")
-
-    @classmethod
-    def totals_distribution(cls, graph: Graph) -> tuple[Any, ...]:
+    def totals_distribution(self, graph: Graph, size_rate: Any) -> Any:
         from bayesprem.distributions import PoissonLindleyExponential
 
-        def totals(size_rate: Any, exposure: Any, theta: Any, size: Any = None) -> Any:
-            return PoissonLindleyExponential.dist(theta, size_rate, exposure, size=size)
-
-        return totals, graph.parameter("theta")
+        theta, exposure = graph.parameter("theta"), graph.data("exposure")
+        return PoissonLindleyExponential.dist(theta, size_rate, exposure)

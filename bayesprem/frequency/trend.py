@@ -70,16 +70,11 @@ class Trending(CountModel):
         return groups.exposure * np.exp(-values["trend"] * groups.lag)
 
 
-def has_trend(graph: Graph) -> bool:
-    return graph.name("trend") in graph.plan.kinds
-
-
-def trended_exposure(graph: Graph, counts: Graph | None = None) -> Any:
-    """`Trending.exposures` in PyMC. ``counts`` holds the trend, if ``graph`` does not."""
+def trended_exposure(graph: Graph) -> Any:
+    """`Trending.exposures` in PyMC."""
     import pymc as pm
 
-    counts = counts or graph
-    trend = counts.parameter("trend") if has_trend(counts) else None
-    if not graph.has("lag"):
-        return "exposure"
-    return graph.data("exposure") * pm.math.exp(-trend * graph.data("lag"))
+    if graph.name("trend") not in graph.priors:
+        return graph.data("exposure")
+    graph.advise(dense=True)  # next period's rate moves with the trend
+    return graph.data("exposure") * pm.math.exp(-graph.parameter("trend") * graph.data("lag"))

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -35,9 +34,14 @@ def mean_error(chains: np.ndarray) -> float:
 
 
 def diagnose(parameters: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """R-hat and effective sizes of chain × draw arrays. A constant counts as perfectly known."""
+    """R-hat and effective sizes, a row for each element. A constant counts as perfectly known."""
+    scalars = {
+        f"{name}{list(index) or ''}": x[(..., *index)]
+        for name, x in parameters.items()
+        for index in np.ndindex(x.shape[2:])
+    }
     rows: dict[str, tuple[float, float, float]] = {}
-    for name, chains in parameters.items():
+    for name, chains in scalars.items():
         spread = np.ptp(chains)
         if spread == 0:
             rows[name] = 1.0, chains.size, chains.size
@@ -57,10 +61,10 @@ def diagnose(parameters: Mapping[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
 
 
-def inference_data(groups: Mapping[str, Mapping[str, np.ndarray]]) -> Any:
+def inference_data(groups: Mapping[str, Mapping[str, np.ndarray]], **labels: Any) -> Any:
     """An `InferenceData`, or under ArviZ 1 a `DataTree`. Empty groups are left out."""
     given = {name: dict(group) for name, group in groups.items() if group}
-    return az.from_dict(**given) if _OLD_ARVIZ else az.from_dict(given)
+    return az.from_dict(**given, **labels) if _OLD_ARVIZ else az.from_dict(given, **labels)
 
 
 def arrays(idata: Any, group: str) -> dict[str, np.ndarray]:
@@ -87,14 +91,6 @@ def _psis_sign() -> int:
     return 1 if smoothed[500] > smoothed[0] else -1
 
 
-@contextmanager
-def compiling() -> Iterator[None]:
-    """PyMC 5 warns at length if it finds no BLAS, which none of these graphs would use."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS", UserWarning)
-        yield
-
-
 def dense_adaptation() -> dict[str, Any]:
     """nutpie's keyword for a mass matrix that learns correlations."""
     import nutpie
@@ -104,11 +100,12 @@ def dense_adaptation() -> dict[str, Any]:
     return {"low_rank_modified_mass_matrix": True}
 
 
-def start_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:
-    """Make a PyMC step ready for a new chain."""
-    if hasattr(step, "setup_chain"):
-        step.setup_chain(rng, tune, draws)
-    else:
-        step.set_rng(rng)
-    step.tune = True
-    step.reset_tuning()
+def nuts_progress(progress: Any) -> dict[str, Any]:
+    """nutpie's keywords that keep a `Progress` up to date. Older releases have none."""
+    import nutpie
+
+    def update(chains: list[Any]) -> None:
+        progress.done = sum(chain.finished_draws for chain in chains)
+
+    reports = "progress_callback" in inspect.signature(nutpie.sample).parameters
+    return {"progress_callback": update, "progress_rate": 500} if reports else {}

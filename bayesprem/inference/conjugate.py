@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import special
 
 from bayesprem.inference.marginal_likelihood import log_marginal
 from bayesprem.inference.quadrature import NO_DATA, update
-from bayesprem.inference.sampling.plan import Plan, Step
 from bayesprem.numerics.weighted_points import Exponent, Values, WeightedPoints
 from bayesprem.priors import Gamma, Mixture, Parameter, Prior, mean_of, parts_of
 
@@ -74,33 +72,3 @@ class Conjugate(WeightedPoints):
 
     def adapted_to(self, exponent: Exponent) -> WeightedPoints:
         return self._nodes.adapted_to(exponent)
-
-
-def plan_for_rate(
-    sampler: str, step: Step, prior: Parameter, events: float, time: float, **inputs: Any
-) -> Plan:
-    """A plan for `Graph.observe_by_rate`.
-
-    No sampler can step onto a point mass, or across a deep valley between two components. There
-    each Gamma gets a variable of its own, with a pilot density near its posterior. Any pilot
-    gives the same answer (Carlin and Chib 1995); a good one makes it quick.
-    """
-    parts = parts_of(prior)
-    if not (isinstance(prior, Mixture) and is_conjugate(prior) and _apart(prior, events, time)):
-        return Plan.of(sampler, step, {"rate": prior}, **inputs)
-    gammas = [
-        (math.log(weight), part.shape, part.rate, part.shape + events, part.rate + time)
-        for weight, part in parts
-        if isinstance(part, Gamma)
-    ]
-    points = [(math.log(weight), part) for weight, part in parts if not isinstance(part, Prior)]
-    return Plan.of(sampler, step, {}, rate_gammas=gammas, rate_points=points, **inputs)
-
-
-def _apart(prior: Parameter, events: float, time: float) -> bool:
-    parts = Conjugate(prior, events, time).components
-    gammas = [part for part in parts if isinstance(part, Gamma)]
-    if len(gammas) < len(parts):
-        return True
-    centres, spreads = np.log([g.mean for g in gammas]), np.array([g.shape**-0.5 for g in gammas])
-    return bool(np.ptp(centres) > 3.5 * spreads.min() or spreads.max() > 3 * spreads.min())

@@ -8,6 +8,7 @@ import pandas as pd
 from bayesprem.errors import ConvergenceWarning, warn
 
 LARGEST_R_HAT, SMALLEST_ESS, MOST_DIVERGENT = 1.01, 400, 0.005
+DEEPEST_TREE, MOST_CUT_SHORT = 10, 0.05  # NUTS doubles its path at most so many times
 
 
 def faults_of(diagnostics: pd.DataFrame, stats: Mapping[str, np.ndarray]) -> list[str]:
@@ -20,6 +21,9 @@ def faults_of(diagnostics: pd.DataFrame, stats: Mapping[str, np.ndarray]) -> lis
     share = np.mean(stats.get("diverging", 0))
     if share > MOST_DIVERGENT:
         faults.append(f"{100 * share:.1f} % of the transitions diverged")
+    share = np.mean(stats.get("reached_max_treedepth", 0))
+    if share > MOST_CUT_SHORT:
+        faults.append(f"{100 * share:.1f} % of the transitions reached the maximum tree depth")
     return faults
 
 

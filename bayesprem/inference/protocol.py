@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 if TYPE_CHECKING:
     from bayesprem.data.experience import Experience
     from bayesprem.inference.observations import Observations
-    from bayesprem.inference.sampling.plan import Plan
+    from bayesprem.inference.sampling.graph import Graph
     from bayesprem.loss.risk import Risk
     from bayesprem.loss.terms import Terms
     from bayesprem.numerics.weighted_points import WeightedPoints
@@ -33,7 +33,7 @@ class ClaimsModel(Protocol):
 
     def exact_points(self, data: Experience) -> WeightedPoints: ...
 
-    def plan(self, data: Experience, sampler: str) -> Plan: ...
+    def add_to(self, graph: Graph, data: Experience) -> None: ...
 
     def multimodal(self, draws: WeightedPoints, data: Experience) -> list[str]: ...
 

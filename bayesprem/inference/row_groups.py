@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ from bayesprem.data.experience import Experience
 from bayesprem.inference.quadrature import NO_DATA, Likelihood
 from bayesprem.numerics.chebyshev import condense
 from bayesprem.numerics.weighted_points import Values
+
+if TYPE_CHECKING:
+    from bayesprem.inference.sampling.graph import Graph
 
 _FEW = 500  # up to so many rows stay as they are, which keeps a PyMC model easy to read
 MANY = 1_000  # distinct rows, beyond which a sampler too is given them condensed
@@ -68,16 +71,11 @@ class RowGroups:
     def volume(self) -> float:
         return float(self.weights @ self.exposure)
 
-    def inputs(self, name: str) -> dict[str, np.ndarray | None]:
-        """For a `Plan`, as `Graph.observe` expects them."""
-        groups = self.condensed() if len(self) > MANY else self
-        return {
-            f"{name}_observed": groups.observed,
-            f"{name}_weights": groups.weights,
-            f"{name}_open": groups.is_open.astype(float) if groups.is_open.any() else None,
-            "exposure": groups.exposure,
-            "lag": groups.lag if groups.lag.any() else None,
-        }
+    def given_to(self, graph: Graph) -> Graph:
+        """The graph with these rows as its data."""
+        rows = self.condensed() if len(self) > MANY else self
+        known = {"exposure": rows.exposure, "lag": rows.lag}
+        return graph.given(rows.observed, weights=rows.weights, censored=rows.is_open, **known)
 
     def tabulated(self) -> RowGroups:
         """Grouped, however few they are."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import secrets
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,39 +9,16 @@ import numpy as np
 import pandas as pd
 
 from bayesprem.data.experience import Experience
-from bayesprem.errors import NoExactAnswerError, whole
+from bayesprem.errors import NoExactAnswerError
 from bayesprem.inference.convergence import faults_of, warn_of
 from bayesprem.inference.draws import Draws
 from bayesprem.inference.posterior import Posterior
+from bayesprem.inference.sampling.run import Chains, Run
 from bayesprem.principles import Principle
 from bayesprem.priors import Prior
 
 if TYPE_CHECKING:
     from bayesprem.inference.protocol import ClaimsModel
-
-Chains = dict[str, np.ndarray]  # chain × draw, by name
-
-
-@dataclass(frozen=True)
-class Run:
-    sampler: str
-    draws: int
-    tune: int
-    chains: int
-    seed: int
-
-    @classmethod
-    def checked(
-        cls, sampler: str, draws: int | None, tune: int | None, chains: int, seed: int | None
-    ) -> Run:
-        usual = 2_000 if sampler == "nuts" else 3_000
-        return cls(
-            sampler,
-            whole("draws", usual if draws is None else draws, at_least=10, at_most=10**7),
-            whole("tune", 1_000 if tune is None else tune, at_least=1, at_most=10**7),
-            whole("chains", chains, at_least=1, at_most=100),
-            secrets.randbits(32) if seed is None else whole("seed", seed, at_most=2**63 - 1),
-        )
 
 
 class SampledPosterior(Posterior):
@@ -64,11 +39,11 @@ class SampledPosterior(Posterior):
     def sample(
         model: ClaimsModel, data: Experience, run: Run, progress: bool | None
     ) -> SampledPosterior:
-        priors, plan = model.priors(), model.plan(data, run.sampler)
+        priors = model.priors()
         if any(isinstance(prior, Prior) for prior in priors.values()):
             from bayesprem.inference.sampling.samplers import sample
 
-            chains, stats = sample(plan, run, list(priors), progress)
+            chains, stats = sample(model, data, run, progress)
         else:
             chains, stats = {k: np.full((run.chains, run.draws), x) for k, x in priors.items()}, {}
         posterior = model.posterior_class(sampled=True)(model, data, run, chains, stats)

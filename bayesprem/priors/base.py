@@ -15,8 +15,6 @@ class Prior(ABC):
     """What is believed of a parameter before the data. Each prior has a ``mean`` and an ``sd``."""
 
     discrete: ClassVar[bool] = False
-    # The PyMC distribution, then its keywords in the order of this class's fields.
-    pymc_names: ClassVar[tuple[str, ...]] = ()
 
     @property
     @abstractmethod

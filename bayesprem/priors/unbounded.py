@@ -28,7 +28,6 @@ class Gamma(Prior):
 
     shape: float
     rate: float
-    pymc_names = ("Gamma", "alpha", "beta")
 
     def __init__(
         self,
@@ -91,7 +90,6 @@ class Normal(Prior):
 
     mean: float
     sd: float
-    pymc_names = ("Normal", "mu", "sigma")
 
     def __post_init__(self) -> None:
         self._set(
@@ -124,7 +122,6 @@ class HalfNormal(Prior):
     """
 
     sigma: float
-    pymc_names = ("HalfNormal", "sigma")
 
     def __post_init__(self) -> None:
         self._set(sigma=number("HalfNormal's sigma", self.sigma, above=0))
@@ -170,7 +167,6 @@ class Lognormal(Prior):
 
     mu: float
     sigma: float
-    pymc_names = ("LogNormal", "mu", "sigma")
 
     def __init__(
         self,

@@ -36,7 +36,6 @@ class Uniform(Between):
         upper: The largest value.
     """
 
-    pymc_names = ("Uniform", "lower", "upper")
     _above = None
 
     @property
@@ -71,7 +70,6 @@ class PowerLaw(Between):
     """
 
     power: float
-    pymc_names = ("PowerLaw", "lower", "upper", "power")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,7 +114,6 @@ class LogUniform(PowerLaw):
     0.5
     """
 
-    pymc_names = ("LogUniform", "lower", "upper")
     power: ClassVar[float] = 1.0  # type: ignore[misc]
 
 

@@ -25,7 +25,6 @@ class Beta(Prior):
 
     alpha: float
     beta: float
-    pymc_names = ("Beta", "alpha", "beta")
 
     def __post_init__(self) -> None:
         self._set(
@@ -92,7 +91,6 @@ class STSP(Prior):
 
     mode: float
     power: float
-    pymc_names = ("STSP", "mode", "power")
 
     def __post_init__(self) -> None:
         self._set(

@@ -15,13 +15,12 @@ from bayesprem.errors import DataWarning, InputError, warn
 from bayesprem.frequency.poisson import Poisson, PoissonLaw
 from bayesprem.inference.observations import Observations, less_one
 from bayesprem.inference.row_groups import RowGroups, group
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.portfolio import PortfolioRisk
 from bayesprem.loss.sums_at_risk import SumsAtRisk
 from bayesprem.loss.terms import Terms
 from bayesprem.model import POSITIVE, Model
 from bayesprem.numerics.weighted_points import Points, Values, WeightedPoints
-from bayesprem.priors import Gamma, Parameter, describe
+from bayesprem.priors import Parameter, describe
 from bayesprem.risk_classes import arguments
 from bayesprem.risk_classes.posterior import ClassesPosterior, Rates, SampledClassesPosterior
 from bayesprem.wording import counted, listing, option, quoted
@@ -187,19 +186,16 @@ class RiskClasses(Model):
         pairs = zip(self.priors().items(), self._cells(data), strict=True)
         return Rates({name: Poisson(rate=prior).update(groups) for (name, prior), groups in pairs})
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
+    def add_to(self, graph: Graph, data: Experience) -> None:
+        import pymc as pm
+
         # The sums of a class's claims and exposure say all that its rows do.
-        claims, exposure = np.array(
-            [(groups.total, groups.volume) for groups in self._cells(data)]
-        ).T
-        seen = np.flatnonzero(exposure)
-        inputs = {"classes": seen, "exposure": exposure[seen], "observed": claims[seen].astype(int)}
-        plan = Plan.of(sampler, _graph, self.priors(), **inputs)
-        # One vector of Gammas compiles far sooner than a variable for each class.
-        if sampler == "nuts" and all(isinstance(rate, Gamma) for rate in self.rates):
-            numbers = [plan.inputs.pop(f"{name}_prior") for name in self.priors()]
-            plan.inputs["rates_prior"] = np.array(numbers)
-        return plan
+        claims, exposure = np.array([(rows.total, rows.volume) for rows in self._cells(data)]).T
+        labels = list(map(str, self.labels))
+        graph = graph.given(claims.astype(int), dim="class", labels=labels, exposure=exposure)
+        rates = graph.parameters("rates", list(self.priors()), "class")
+        if exposure.any():
+            graph.observe("counts", pm.Poisson.dist(rates * graph.data("exposure")))
 
     def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Any:
         counts = []
@@ -266,20 +262,3 @@ class RiskClasses(Model):
             f"{counted(sums.classes, 'class', 'classes')}, with sums from "
             f"{sums.amount.min():,.10g} to {sums.amount.max():,.10g})"
         )
-
-
-def _graph(graph: Graph) -> None:
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    names = list(graph.plan.kinds)
-    if graph.has("rates_prior"):
-        prior = graph.data("rates_prior")
-        rates = pm.Gamma("rates", prior[:, 0], prior[:, 1], shape=len(names))
-        for position, name in enumerate(names):
-            pm.Deterministic(name, rates[position])
-    else:
-        rates = pt.stack([graph.parameter(name) for name in names])
-    if graph.has("observed"):
-        expected = rates[graph.data("classes")] * graph.data("exposure")
-        pm.Poisson("counts", expected, observed=graph.data("observed"))

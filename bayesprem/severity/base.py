@@ -13,7 +13,6 @@ from bayesprem.data.experience import Experience
 from bayesprem.errors import AccuracyWarning, InputError, warn
 from bayesprem.inference.observations import Observations, by_refitting, columns
 from bayesprem.inference.quadrature import NO_DATA, Likelihood, update
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import CountTail, SizeLaw, SizeTail
 from bayesprem.loss.payment import Payment
 from bayesprem.loss.risk import Risk, Scenarios
@@ -46,9 +45,8 @@ class SizeModel(Model):
     def _law(self, values: Values) -> SizeLaw:
         """The law of a claim from the ground up, at each set of parameter values."""
 
-    @classmethod
     @abstractmethod
-    def _graph(cls, graph: Graph) -> None:
+    def _graph(self, graph: Graph) -> None:
         """The same model in PyMC."""
 
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:
@@ -163,11 +161,10 @@ class SizeModel(Model):
     def exact_points(self, data: Experience) -> WeightedPoints:
         return self.update(Sizes.of(data))
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
-        plan = Plan.of(sampler, type(self)._graph, self.priors(), **Sizes.of(data).inputs())
+    def add_to(self, graph: Graph, data: Experience) -> None:
+        self._graph(Sizes.of(data).given_to(graph))
         # Two parameters of one size law lie along a curved ridge, above all under a threshold.
-        plan.dense, plan.target_accept = True, 0.95
-        return plan
+        graph.advise(dense=True, target_accept=0.95)
 
     def observations(self, data: Experience) -> list[Observations]:
         sizes = Sizes.of(data)

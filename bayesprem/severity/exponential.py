@@ -10,9 +10,8 @@ import numpy as np
 from scipy import special
 
 from bayesprem.data.experience import Experience
-from bayesprem.inference.conjugate import Conjugate, is_conjugate, plan_for_rate
+from bayesprem.inference.conjugate import Conjugate, is_conjugate
 from bayesprem.inference.quadrature import Likelihood
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import SizeLaw, SizeTail
 from bayesprem.model import POSITIVE, Domain, parameter
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
@@ -109,25 +108,28 @@ class ExponentialSizes(SizeModel):
         heaviest = ExponentialLaw(np.array([lowest])) if lowest else None
         return tail_by_rate(prior, order_at_zero(prior) + sizes.count, heaviest)
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
-        sizes = Sizes.of(data)
-        count, total, _ = self._statistics(sizes)
-        claims, excess, weights = sizes.claims, sizes.excess, sizes.weights
-        # The grand total says as much as its parts.
-        if len(sizes) > 100 or not excess.all() or sizes.censored.any():
-            claims, excess, weights = np.array([count]), np.array([total]), np.ones(1)
-        inputs = {"excess_observed": excess, "excess_weights": weights, "claims": claims}
-        step, prior = type(self)._graph, self.priors()["rate"]
-        return plan_for_rate(sampler, step, prior, count, total, **inputs)
-
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
+    def add_to(self, graph: Graph, data: Experience) -> None:
         import pymc as pm
 
-        def excess(rate: Any, claims: Any, size: Any = None) -> Any:
-            return pm.Gamma.dist(claims, rate, size=size)
+        sizes = Sizes.of(data)
+        if sizes.single:
+            self._graph(sizes.given_to(graph))
+            return
+        count, total, _ = self._statistics(sizes)
+        claims, excess, weights = sizes.claims, sizes.excess, sizes.weights
+        if len(sizes) > 100 or not excess.all():  # the grand total says as much as its parts
+            claims, excess, weights = np.array([count]), np.array([total]), np.ones(1)
+        graph = graph.given(excess, weights=weights, claims=claims)
+        totals = pm.Gamma.dist(graph.data("claims"), graph.conjugate_rate("rate", count, total))
+        graph.observe("excess" if sizes.threshold else "totals", totals)
 
-        graph.observe_by_rate("excess", excess, "claims")
+    def _graph(self, graph: Graph) -> None:
+        import pymc as pm
+
+        rows = graph.rows
+        claims = rows.weights @ ~rows.censored
+        excess = rows.weights @ (rows.observed - rows.threshold)
+        graph.observe("amounts", pm.Exponential.dist(graph.conjugate_rate("rate", claims, excess)))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

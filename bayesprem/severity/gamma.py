@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import special
@@ -99,16 +99,11 @@ class Gamma(SizeModel):
 
         return SizeTail(order, order, order, lowest * bounded, heaviest, reason, few=few)
 
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
+    def _graph(self, graph: Graph) -> None:
         import pymc as pm
-        import pytensor.tensor as pt
-
-        def totals(shape: Any, rate: Any, claims: Any, size: Any = None) -> Any:
-            return pm.Gamma.dist(claims * shape, rate, size=size)
-
-        def log_sf(x: Any, shape: Any, rate: Any, claims: Any) -> Any:
-            return pt.log(pt.gammaincc(shape, rate * x))
 
         shape, rate = graph.parameter("shape"), graph.parameter("rate")
-        graph.observe_above("amounts", totals, log_sf, shape, rate, "claims")
+        if (graph.rows.columns["claims"] == 1).all():
+            graph.observe("amounts", pm.Gamma.dist(shape, rate))
+        else:
+            graph.observe("totals", pm.Gamma.dist(graph.data("claims") * shape, rate))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -76,16 +76,8 @@ class GeneralizedPareto(LargeLosses):
                 return replace(tail, index=1 + 1e-9, mean_index=b)
         return tail
 
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
-        import pymc as pm
-
-        from bayesprem import distributions
-
-        make = distributions.GeneralizedPareto.dist
-
-        def log_sf(x: Any, *parameters: Any) -> Any:
-            return pm.logccdf(make(*parameters), x)
+    def _graph(self, graph: Graph) -> None:
+        from bayesprem.distributions import GeneralizedPareto
 
         xi, scale = graph.parameter("xi"), graph.parameter("scale")
-        graph.observe_above("amounts", make, log_sf, xi, scale, "minimum")
+        graph.observe("amounts", GeneralizedPareto.dist(xi, scale, graph.number(self.minimum)))

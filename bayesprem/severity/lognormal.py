@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from bayesprem.data.experience import Experience
 from bayesprem.inference.quadrature import Likelihood
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import SizeTail
 from bayesprem.model import POSITIVE, REAL, parameter
 from bayesprem.numerics.weighted_points import Values, WeightedPoints
@@ -139,29 +137,17 @@ class Lognormal(SizeModel):
             return f"So few claims do not rule out {bound}"
         return None
 
-    def plan(self, data: Experience, sampler: str) -> Plan:
-        plan, sizes = super().plan(data, sampler), Sizes.of(data)
-        # Above a threshold many claims tell little but mu/sigma², and leave a parabolic ridge.
-        if sizes.threshold and sizes.count >= 30:
-            plan.inputs["centre"] = np.array(_log_moments(sizes)[0])
-        return plan
-
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
+    def _graph(self, graph: Graph) -> None:
         import pymc as pm
-        from pymc.distributions.dist_math import normal_lccdf
 
-        from bayesprem.inference.sampling.transforms import Natural
-
-        def log_sf(x: Any, mu: Any, sigma: Any) -> Any:
-            return normal_lccdf(mu, sigma, pm.math.log(x))
-
-        sigma = graph.parameter("sigma")
-        if graph.has("centre"):
-            mu = graph.straightened("mu", Normal, Natural(), graph.data("centre"), sigma)
+        rows, sigma = graph.rows, graph.parameter("sigma")
+        # Above a threshold many claims tell little but mu/sigma², and leave a parabolic ridge.
+        if rows.threshold.any() and rows.weights.sum() >= 30 and isinstance(self.mu, Normal):
+            centre = graph.number(np.average(np.log(rows.observed), weights=rows.weights))
+            mu = graph.parameter("mu", via=lambda z: centre + z * sigma**2)
         else:
             mu = graph.parameter("mu")
-        graph.observe_above("amounts", pm.LogNormal.dist, log_sf, mu, sigma)
+        graph.observe("amounts", pm.LogNormal.dist(mu, sigma))
 
 
 def _log_moments(sizes: Sizes) -> tuple[float, float]:

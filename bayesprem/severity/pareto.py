@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -52,19 +52,16 @@ class Pareto(PowerTail):
 
         return Likelihood(log, cost=4)
 
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
+    def _graph(self, graph: Graph) -> None:
         import pymc as pm
-        import pytensor.tensor as pt
 
-        from bayesprem.inference.sampling.transforms import LogRatio
-
-        def amounts(shape: Any, scale: Any, size: Any = None) -> Any:
-            return pm.Pareto.dist(shape, scale, size=size) - scale
-
-        def log_sf(x: Any, shape: Any, scale: Any) -> Any:
-            return -shape * pt.log1p(x / scale)
+        from bayesprem.distributions import GeneralizedPareto
 
         shape = graph.parameter("shape")
-        scale = graph.straightened("scale", Gamma, LogRatio(), shape)
-        graph.observe_above("amounts", amounts, log_sf, shape, scale)
+        # The claims tell the ratio of the scale to the shape far better than either.
+        if isinstance(self.scale, Gamma) and len(graph.rows.observed):
+            typical = graph.number(np.median(graph.rows.observed))
+            scale = graph.parameter("scale", via=lambda z: shape * typical * pm.math.exp(z))
+        else:
+            scale = graph.parameter("scale")
+        graph.observe("amounts", GeneralizedPareto.dist(1 / shape, scale / shape))

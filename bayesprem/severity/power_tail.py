@@ -8,10 +8,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, number
 from bayesprem.inference.quadrature import Likelihood
-from bayesprem.inference.sampling.plan import Plan
 from bayesprem.loss.laws import SizeTail
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import Prior, support_of
@@ -134,8 +132,3 @@ class LargeLosses(PowerTail):
         if start > sizes.threshold:
             sizes = replace(sizes, threshold=start, thresholds=np.maximum(sizes.thresholds, start))
         return super().likelihood(sizes)
-
-    def plan(self, data: Experience, sampler: str) -> Plan:
-        plan = super().plan(data, sampler)
-        plan.inputs["minimum"] = np.array(self.minimum)
-        return plan

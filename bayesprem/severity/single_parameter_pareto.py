@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -49,12 +49,9 @@ class SingleParameterPareto(LargeLosses):
         xi, minimum = 1 / values["alpha"], np.asarray(self.minimum, dtype=float)
         return GeneralizedParetoLaw(xi, xi * minimum, minimum)
 
-    @classmethod
-    def _graph(cls, graph: Graph) -> None:
+    def _graph(self, graph: Graph) -> None:
         import pymc as pm
-        import pytensor.tensor as pt
 
-        def log_sf(x: Any, alpha: Any, minimum: Any) -> Any:
-            return -alpha * pt.log(pt.maximum(x / minimum, 1))
-
-        graph.observe_above("amounts", pm.Pareto.dist, log_sf, graph.parameter("alpha"), "minimum")
+        graph.observe(
+            "amounts", pm.Pareto.dist(graph.parameter("alpha"), graph.number(self.minimum))
+        )

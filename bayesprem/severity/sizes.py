@@ -5,14 +5,18 @@ from __future__ import annotations
 import weakref
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError
 from bayesprem.inference.row_groups import MANY, group
 from bayesprem.numerics.chebyshev import condense
+
+if TYPE_CHECKING:
+    from bayesprem.inference.sampling.graph import Graph
 
 _BY_ROW = ("totals", "claims", "weights", "thresholds", "censored")
 _KNOWN: dict[int, Sizes] = {}  # by the identity of the data: every price asks for them again
@@ -93,22 +97,19 @@ class Sizes:
         x = np.r_[ends, np.minimum(low + (high - low) * odds / (1 + odds), high)]
         return x, np.r_[np.bincount(place, weights[~inner]), masses]
 
-    def inputs(self) -> dict[str, Any]:
-        """For a `Plan`, as `Graph.observe` expects them."""
-        totals, claims, weights = self.totals, self.claims, self.weights
-        if self.censored.any() or (self.thresholds > self.threshold).any():
-            raise InputError(
-                "Censored amounts and mixed thresholds cannot be sampled. Use exact()."
-            )
+    def given_to(self, graph: Graph) -> Graph:
+        """The graph with these rows as its data. Very many alike are condensed."""
+        rows = [self.totals, self.weights, self.censored, self.thresholds, self.claims]
         if len(self) > MANY and self.single:
-            totals, weights = self.condensed(totals, weights)
-            claims = np.ones(len(totals))
-        return {
-            "amounts_observed": totals,
-            "amounts_weights": weights,
-            "claims": claims,
-            "threshold": self.threshold if self.threshold and len(self) else None,
-        }
+            kinds, pieces = pd.DataFrame({"a": self.censored, "b": self.thresholds}), []
+            for alike in kinds.groupby(["a", "b"]).indices.values():
+                totals, weights = self.condensed(self.totals[alike], self.weights[alike])
+                pieces.append(
+                    [totals, weights, *(x[alike[:1]].repeat(len(totals)) for x in rows[2:])]
+                )
+            rows = list(map(np.concatenate, zip(*pieces, strict=True)))
+        known = dict(zip(("weights", "censored", "threshold", "claims"), rows[1:], strict=True))
+        return graph.given(rows[0], dim="claim" if self.single else "row", **known)
 
 
 def _read(data: Experience) -> Sizes:

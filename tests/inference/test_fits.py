@@ -82,7 +82,7 @@ def test_the_check_fails_for_a_wrong_logp():
             def counts(rate, exposure, size=None):
                 return pm.Poisson.dist(1.005 * rate * exposure, size=size)
 
-            graph.observe_by_rate("counts", counts, "exposure")
+            graph.observe("counts", counts, graph.parameter("rate"), "exposure")
 
     check = Wrong().fit(GERMAN, seed=1).check()
     assert not check["ok"]["rate"] and not check["ok"]["premium"]

@@ -88,13 +88,13 @@ def test_the_summed_likelihood_is_that_of_the_distribution(theta, lam, top):
     m, table = np.arange(2, 9), np.array([12, 8, 3, 0, 0, 0, 0, 0, 0])
 
     def ours(theta, lam):
-        return [x.eval(mode="FAST_COMPILE") for x in summed(theta, lam, m, 0.0 * m, table, top)]
+        return [x.eval(mode="FAST_COMPILE") for x in summed(theta, lam, 0, 2, top, 0 * m, table)]
 
     allowed = m[theta + m * lam > 0]
     law = bp.distributions.TruncatedGeneralizedPoisson.dist(theta, lam, allowed)
     pmf = np.exp(pm.logp(law, np.arange(9)[:, None]).eval(mode="FAST_COMPILE"))
     joint = table[:3] @ np.log([*pmf[:2], pmf[2:].sum(axis=0) if top == 2 else pmf[2]])
-    logp, by_theta, by_lam, middle, _ = ours(theta, lam)
+    logp, by_theta, by_lam, middle = ours(theta, lam)
     assert logp == pytest.approx(special.logsumexp(joint))
     assert middle == allowed[np.searchsorted(special.softmax(joint).cumsum(), 0.5)]
     if lam > 0:  # away from the ramps, the slopes are the true ones
@@ -129,10 +129,8 @@ def test_sampled_leave_one_out_agrees_with_the_exact_one():
     assert ranking["refits"]["sampled"] >= 1
 
 
-@pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
-def test_prior_draws_of_the_pymc_model_honour_the_joint_cut(sampler):
-    model = TruncatedGeneralizedPoisson().build(sampler=sampler)
-    assert (model["m"] in model.free_RVs) == (sampler == "metropolis")
+def test_prior_draws_of_the_pymc_model_honour_the_joint_cut():
+    model = TruncatedGeneralizedPoisson().build()
     theta, lam, m = pm.draw(
         [model[k] for k in ("theta", "lam", "m")], 2_000, random_seed=1, mode="FAST_COMPILE"
     )

@@ -1,233 +1,262 @@
-"""From a `Plan` to a PyMC model. Every number enters as `pymc.Data`."""
+"""What a model writes its PyMC form with: its priors as variables, and its data as a likelihood."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import Interval
 
 from bayesprem import distributions
-from bayesprem.inference.sampling.plan import Kind, Plan
-from bayesprem.priors import Mixture, Prior
+from bayesprem.errors import InputError
+from bayesprem.inference.sampling.likelihood import likelihood
+from bayesprem.priors import Gamma, Mixture, Parameter, Prior, parts_of
+
+Tensor = Any
 
 
-def log_sum(logs: Any) -> Any:
-    top = logs.max()
-    return top + pt.log(pt.exp(logs - top).sum())
+@dataclass
+class Advice:
+    """What a model knows about how it is best sampled."""
 
-
-def chosen(logs: Any, score: Any) -> Any:
-    """The position drawn with these log-odds, by a standard normal ``score``."""
-    running = pt.cumsum(pt.exp(logs - logs.max()))
-    return (running < running[-1] * pm.math.invprobit(pt.clip(score, -8, 8))).sum()
-
-
-def _family(kind: type[Prior]) -> Any:
-    return getattr(pm, kind.pymc_names[0], None) or getattr(distributions, kind.pymc_names[0])
-
-
-def _keywords(kind: type[Prior], numbers: Sequence[Any]) -> dict[str, Any]:
-    return dict(zip(kind.pymc_names[1:], numbers, strict=True))
+    dense: bool = False  # whether its parameters may be strongly correlated
+    target_accept: float | None = None
+    jitter: bool = True  # whether the chains start apart
+    choices: dict[str, np.ndarray] = field(default_factory=dict)  # of each discrete variable
+    steps: dict[str, float] = field(default_factory=dict)  # Metropolis's first proposal sd
+    members: dict[str, list[str]] = field(default_factory=dict)  # the parameters in each vector
 
 
 @dataclass(frozen=True)
-class GraphPrior:
-    """A prior's kind, and its numbers as scalars: for a mixture, a weight and two a component."""
+class Rows:
+    """The data of a likelihood. See `Graph.given`."""
 
-    kind: Kind
-    numbers: list[Any]
+    observed: np.ndarray
+    weights: np.ndarray
+    censored: np.ndarray
+    threshold: np.ndarray
+    dim: str
+    columns: Mapping[str, np.ndarray]
 
-    @property
-    def is_fixed(self) -> bool:
-        return self.kind is None
 
-    def dist(self, *numbers: Any, name: str | None = None, **options: Any) -> Any:
-        """With a name, a variable of the model."""
-        assert self.kind is not None
-        if isinstance(self.kind, tuple):
-            parts = [
-                _family(kind).dist(**_keywords(kind, numbers[3 * i + 1 : 3 * i + 3]))
-                for i, kind in enumerate(self.kind)
-            ]
-            family, keywords = pm.Mixture, {"w": pt.stack(numbers[::3]), "comp_dists": parts}
-        else:
-            family, keywords = _family(self.kind), _keywords(self.kind, numbers)
-        return family(name, **keywords, **options) if name else family.dist(**keywords)
-
-    def quantile(self, arrays: Sequence[np.ndarray]) -> Callable[[np.ndarray], Any]:
-        """The quantile function at given values of the numbers, for drawing in NumPy."""
-        numbers = [float(np.ravel(x)[0]) for x in arrays]
-
-        def made(kind: Any, values: list[float]) -> Prior:
-            return kind(**{f.name: x for f, x in zip(fields(kind), values, strict=True)})
-
-        if self.kind is None:
-            return lambda u: np.full_like(u, numbers[0])
-        if not isinstance(self.kind, tuple):
-            return made(self.kind, numbers).quantile
-        parts = [made(kind, numbers[3 * i + 1 : 3 * i + 3]) for i, kind in enumerate(self.kind)]
-        return Mixture(components=parts, weights=numbers[::3]).quantile
+_NO_ROWS = Rows(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0), "row", {})
 
 
 @dataclass(frozen=True)
 class Graph:
-    """What a model's ``_graph`` builds with. Names are its own; the prefix is added here."""
+    """Adds variables to the current `pymc.Model`. Names are a model's own: it adds the prefix.
 
-    plan: Plan
-    # For Metropolis: a variable's first proposal sd, or what makes a step of its own.
-    steps: dict[str, float | Callable[[], Any]]
+    Attributes:
+        priors: Each parameter's prior or fixed value, by its full name.
+        sampler: The sampler that the model is written for, or None for a reader.
+        fitting: Whether the model is only for `fit`, which compiles it and draws nothing else.
+    """
+
+    priors: Mapping[str, Parameter]
+    sampler: str | None = None
+    fitting: bool = False
+    advice: Advice = field(default_factory=Advice)
     prefix: str = ""
-
-    @property
-    def sampler(self) -> str:
-        return self.plan.sampler
+    rows: Rows = _NO_ROWS
 
     def name(self, name: str) -> str:
+        """The full name of one of the model's variables."""
         return self.prefix + name
 
     def within(self, prefix: str) -> Graph:
+        """The graph of a part of the model, whose names start with ``prefix``."""
         return replace(self, prefix=self.prefix + prefix)
 
-    def has(self, name: str) -> bool:
-        return self.name(name) in self.plan.inputs
+    def advise(self, *, dense: bool = False, target_accept: float = 0.8) -> None:
+        """Ask NUTS to learn correlations, or to take smaller steps. The strictest part decides."""
+        self.advice.dense |= dense
+        self.advice.target_accept = max(self.advice.target_accept or 0, target_accept)
 
-    def data(self, name: str) -> Any:
-        model, name = pm.modelcontext(None), self.name(name)
-        return model[name] if name in model.named_vars else pm.Data(name, self.plan.inputs[name])
+    def number(self, value: Any, dtype: str = "float64") -> Tensor:
+        """A number or an array, in a form that lets one compilation serve all its values.
 
-    def prior(self, name: str) -> GraphPrior:
-        kind = self.plan.kinds[self.name(name)]
-        if kind is None:
-            return GraphPrior(kind, [self.data(name)])
-        numbers = self.data(f"{name}_prior")
-        if not isinstance(kind, tuple):
-            return GraphPrior(kind, [numbers[0], numbers[1]])
-        return GraphPrior(kind, [numbers[i, j] for i in range(len(kind)) for j in range(3)])
-
-    def parameter(self, name: str) -> Any:
-        """A random variable with the parameter's prior, or its fixed value."""
-        prior, options = self.prior(name), {}
-        if prior.is_fixed:
-            return prior.numbers[0]
-        if isinstance(prior.kind, tuple):
-            # PyMC finds no transform for components of different kinds or ranges.
-            ends = [x if np.isfinite(x) else None for x in self.plan.ranges[self.name(name)]]
-            options["default_transform"] = None if ends[0] is None else Interval(*ends)
-        return prior.dist(*prior.numbers, name=self.name(name), **options)
-
-    def straightened(self, name: str, kind: type[Prior], transform: Any, *given: Any) -> Any:
-        """`parameter`, sampled through a transform of `ridges` if its prior is of that kind."""
-        prior, split = self.prior(name), len(given)
-        if prior.kind is not kind:
-            return self.parameter(name)
-        return pm.CustomDist(
-            self.name(name),
-            *given,
-            *prior.numbers,
-            dist=lambda *x: _family(kind).dist(**_keywords(kind, x[split:-1]), size=x[-1]),
-            logp=lambda value, *x: pm.logp(prior.dist(*x[split:]), value),
-            default_transform=transform,
-        )
-
-    def groups(self, name: str) -> list[Any]:
-        """The weights of the data ``name``, and which of them are open classes, if any are."""
-        return [self.data(x) for x in (f"{name}_weights", f"{name}_open") if self.has(x)]
-
-    def observe(self, name: str, make: Any, *parameters: Any, logp: Any = None) -> None:
-        """The data ``name`` follow ``make(*parameters)``, if there are any.
-
-        A parameter that is a string names an input. ``logp(value, groups, *parameters)`` replaces
-        `weighted`.
+        Outside `fit` it must be a constant: PyMC takes an unnamed shared variable for changed
+        data, and would predict from the priors in place of the posterior.
         """
-        if not self.has(f"{name}_observed"):
+        array = np.array(value, dtype=dtype)
+        return pytensor.shared(array) if self.fitting else pt.constant(array)
+
+    def prior(self, prior: Prior, name: str | None = None, **options: Any) -> Tensor:
+        """A prior as a PyMC distribution; with a ``name``, as a variable of the model."""
+        if isinstance(prior, Mixture):
+            weights, parts = zip(*parts_of(prior), strict=True)
+            if not all(isinstance(part, Prior) for part in parts):
+                raise InputError(
+                    f"The prior {prior!r} has a point mass, which cannot be sampled here: only "
+                    "the rate of Poisson counts or of exponential sizes can, and not from totals "
+                    "alone. Use exact(), or a narrow continuous component."
+                )
+            family, numbers = pm.Mixture, [self.number(weights), list(map(self.prior, parts))]
+            if name:  # PyMC finds no transform for components of different kinds or ranges.
+                lower, upper = (x if np.isfinite(x) else None for x in prior.support)
+                options["default_transform"] = None if lower is None else Interval(lower, upper)
+        else:
+            kind = type(prior).__name__
+            family = getattr(pm, kind, None) or getattr(distributions, kind, None)
+            if family is None:
+                raise InputError(f"PyMC has no distribution for the prior {prior!r}. Use exact().")
+            numbers = [self.number(x) for x in prior.keywords().values()]
+        return family(self.name(name), *numbers, **options) if name else family.dist(*numbers)
+
+    def parameter(self, name: str, via: Callable[[Tensor], Tensor] | None = None) -> Tensor:
+        """A random variable with the parameter's prior, or its fixed value.
+
+        Args:
+            name: The parameter.
+            via: Its value as a function of a real number that starts at 0, and of other
+                parameters. NUTS samples that number instead, which can straighten a curved ridge
+                or remove a wall. It must reach every value that the posterior can have.
+        """
+        prior = self.priors[self.name(name)]
+        if not isinstance(prior, Prior):
+            return self.number(prior)
+        if via is None or self.sampler != "nuts":
+            return self.prior(prior, name)
+        real = pm.Flat(self.name(f"{name}_rescaled"))
+        value = via(real)
+        log_jacobian = pt.log(pt.abs(pt.grad(value, real)))
+        pm.Potential(self.name(f"{name}_prior"), pm.logp(self.prior(prior), value) + log_jacobian)
+        return pm.Deterministic(self.name(name), value)
+
+    def parameters(self, vector: str, names: Sequence[str], dim: str) -> Tensor:
+        """Several parameters as one vector along ``dim``, which the model must have already."""
+        priors: list[Any] = [self.priors[self.name(name)] for name in names]
+        # One vector of Gammas compiles far sooner than a variable for each, but hides its numbers.
+        if not all(isinstance(x, Gamma) for x in priors) or (len(names) <= 10 and not self.fitting):
+            return pt.stack([self.parameter(name) for name in names])
+        shapes, rates = (self.number([getattr(x, k) for x in priors]) for k in ("shape", "rate"))
+        whole = pm.Gamma(self.name(vector), shapes, rates, dims=dim)
+        self.advice.members[whole.name] = [self.name(name) for name in names]
+        return whole
+
+    def conjugate_rate(self, name: str, events: float, time: float) -> Tensor:
+        """`parameter`, for a rate whose likelihood is about rate^events · e^(−rate·time).
+
+        No sampler can step onto a point mass, or across a deep valley between two Gammas. So in
+        such a mixture each component is a variable, and a discrete one picks among them. While a
+        Gamma is not picked, a potential holds it near its own posterior, from where it can be
+        picked again. That changes no answer (Carlin and Chib 1995).
+        """
+        prior = self.priors[self.name(name)]
+        if not _lies_apart(prior, events, time):
+            return self.parameter(name)
+        weights, parts = zip(*parts_of(prior), strict=True)
+        picked = pm.Categorical(self.name(f"{name}_component"), self.number(weights))
+        self.advice.choices[picked.name] = np.arange(len(parts))
+        rates, held = [], []
+        for i, part in enumerate(parts):
+            if not isinstance(part, Gamma):
+                rates.append(self.number(part))
+                continue
+            posterior = Gamma(shape=part.shape + events, rate=part.rate + time)
+            start = posterior.mean if self.fitting else None  # with one, PyMC cannot copy a model
+            rates.append(self.prior(part, f"{name}_{i}", initval=start))
+            own, other = (pm.logp(self.prior(x), rates[-1]) for x in (part, posterior))
+            held.append(pt.switch(pt.eq(picked, i), 0, other - own))
+        if held and time:
+            pm.Potential(self.name(f"{name}_pseudo_priors"), pt.add(0, *held))
+        return pm.Deterministic(self.name(name), pt.stack(rates)[picked])
+
+    def given(
+        self,
+        observed: Any,
+        *,
+        weights: Any = 1,
+        censored: Any = False,
+        threshold: Any = 0,
+        dim: str = "row",
+        labels: Sequence[Any] | None = None,
+        **columns: Any,
+    ) -> Graph:
+        """The graph with the data that `observe` and `data` use.
+
+        Args:
+            observed: A value for each row. There may be no rows.
+            weights: How many policies or claims each row stands for.
+            censored: Which values are only lower bounds: open classes, or claims at their limits.
+            threshold: Below it no amount was recorded: one for all rows, or one for each.
+            dim: What to call a row.
+            labels: The rows' names; by default their positions.
+            **columns: What else is known of each row, such as its exposure.
+        """
+        observed = np.asarray(observed)
+        if observed.dtype.kind == "i" and observed.max(initial=0) >= 2**31:  # PyMC's are 32-bit
+            raise InputError(f"A count of {observed.max():,} is too large to sample. Use exact().")
+        weights, censored, threshold = (
+            np.broadcast_to(x, len(observed)) for x in (weights, np.bool_(censored), threshold)
+        )
+        rows = Rows(observed, weights, censored, threshold, self.name(dim), columns)
+        if len(observed):
+            pm.modelcontext(None).add_coord(rows.dim, labels or range(len(observed)))
+        return replace(self, rows=rows)
+
+    def data(self, name: str) -> Tensor:
+        """One of the columns that were given."""
+        return self._column(name, self.rows.columns[name])
+
+    def _column(self, name: str, values: np.ndarray, *dims: str) -> Tensor:
+        model, name = pm.modelcontext(None), self.name(name)
+        if not len(self.rows.observed):
+            return pt.as_tensor(values)
+        if name not in model.named_vars:
+            pm.Data(name, np.array(values), dims=(self.rows.dim, *dims) if values.ndim else None)
+        return model[name]
+
+    def observe(self, name: str, dist: Any, *parameters: Any, dims: tuple[str, ...] = ()) -> None:
+        """Add the likelihood of the data that were given, if there are any.
+
+        Args:
+            name: What was observed, such as "counts".
+            dist: The distribution of one row before any threshold or censoring, such as
+                ``pm.Poisson.dist(rate * graph.data("exposure"))``. Or a function that makes it
+                from ``parameters`` and a keyword ``size``.
+            *parameters: For that function. A string names a column.
+            dims: If each row's value is a vector, the name of its axis.
+        """
+        rows, model = self.rows, pm.modelcontext(None)
+        if not len(rows.observed):
             return
-        groups, own = self.groups(name), logp or partial(weighted, make)
-        split = len(groups)
-        pm.CustomDist(
+        known = {}
+        if (rows.weights != 1).any():
+            known["weights"] = self._column(f"{name}_weights", rows.weights * 1.0)
+        if rows.censored.any():
+            known["censored"] = self._column(f"{name}_censored", rows.censored * 1)
+        if rows.threshold.any():
+            threshold = rows.threshold if np.ptp(rows.threshold) else rows.threshold[0]
+            known["threshold"] = self._column("threshold", threshold * 1.0)
+        size = (model.dim_lengths[rows.dim],)
+        if isinstance(dist, pt.TensorVariable):
+            each = change_dist_size(dist, size)
+        else:
+            given = [self.data(x) if isinstance(x, str) else x for x in parameters]
+            dist, each = dist(*given), dist(*given, size=size)
+        model.register_rv(
+            likelihood(dist, each, replicates=not self.fitting, **known),
             self.name(name),
-            *groups,
-            *(self.data(p) if isinstance(p, str) else p for p in parameters),
-            dist=lambda *given: make(*given[split:-1], size=given[-1]),
-            logp=lambda value, *given: own(value, given[:split], *given[split:]),
-            observed=self.data(f"{name}_observed"),
+            observed=self._column(f"{name}_observed", rows.observed, *dims),
+            dims=(rows.dim, *dims),
         )
 
-    def observe_above(self, name: str, make: Any, log_sf: Any, *parameters: Any) -> None:
-        """`observe` of values recorded only above the input "threshold", if it is there."""
-        if not self.has("threshold"):
-            self.observe(name, make, *parameters)
-            return
 
-        def above(threshold: Any, *given: Any, size: Any) -> Any:
-            whole = pm.CustomDist.dist(*given, dist=lambda *x: make(*x[:-1], size=x[-1]))
-            return pm.Truncated.dist(whole, lower=threshold, size=size)
-
-        def logp(value: Any, groups: Any, threshold: Any, *given: Any) -> Any:
-            return weighted(make, value, groups, *given) - groups[0] * log_sf(threshold, *given)
-
-        self.observe(name, above, "threshold", *parameters, logp=logp)
-
-    def observe_by_rate(self, name: str, make: Any, known: str) -> None:
-        """`observe` with ``make(rate, known)``, for a plan from `conjugate.plan_for_rate`."""
-        if self.name("rate") in self.plan.kinds:
-            self.observe(name, make, self.parameter("rate"), known)
-            return
-        rates, log_odds = [], []
-        for i in range(len(self.plan.inputs.get(self.name("rate_gammas"), ()))):
-            log_weight, *numbers = (self.data("rate_gammas")[i, j] for j in range(5))
-            rates.append(pm.Gamma(self.name(f"rate_{i}"), *numbers[2:]))
-            prior, pilot = (
-                pm.logp(pm.Gamma.dist(*p), rates[-1]) for p in (numbers[:2], numbers[2:])
-            )
-            log_odds.append(log_weight + prior - pilot)
-        for i in range(len(self.plan.inputs.get(self.name("rate_points"), ()))):
-            log_odds.append(self.data("rate_points")[i, 0])
-            rates.append(self.data("rate_points")[i, 1])
-
-        def joint(value: Any, groups: Any, known: Any, *both: Any) -> Any:
-            fits = [weighted(make, value, groups, x, known).sum() for x in both[: len(rates)]]
-            return pt.stack(fits) + pt.stack(both[len(rates) :])
-
-        def logp(value: Any, groups: Any, rate: Any, *rest: Any) -> Any:
-            return pt.full(value.shape, log_sum(joint(value, groups, *rest)) / value.size)
-
-        odds = pt.stack(log_odds)
-        if self.has(f"{name}_observed"):
-            seen = self.data(f"{name}_observed"), self.groups(name), self.data(known)
-            odds = joint(*seen, *rates, *log_odds)
-        score = pm.Normal(self.name("rate_score"))
-        rate = pm.Deterministic(self.name("rate"), pt.stack(rates)[chosen(odds, score)])
-
-        def given_rate(rate: Any, known: Any, *_: Any, size: Any) -> Any:
-            return make(rate, known, size=size)
-
-        self.observe(name, given_rate, rate, known, *rates, *log_odds, logp=logp)
-
-
-def weighted(make: Any, value: Any, groups: Sequence[Any], *parameters: Any) -> Any:
-    """Each cell's log-probability times its number of policies."""
-    logs = pm.logp(make(*parameters), value)
-    if len(groups) > 1:
-        top = value * (groups[1] > 0)
-        below = pt.arange(top.max())[:, None]
-        mass = pt.exp(pm.logp(make(*parameters), below)) * (below < top)
-        logs = pt.switch(top > 0, pt.log(pt.maximum(1 - mass.sum(axis=0), 1e-300)), logs)
-    return groups[0] * logs
-
-
-def assemble(plan: Plan) -> tuple[pm.Model, Graph]:
-    graph = Graph(plan, {})
-    with pm.Model() as model:
-        for step, prefix in plan.steps:
-            step(graph.within(prefix))
-    return model, graph
-
-
-def build(plan: Plan) -> pm.Model:
-    return assemble(plan)[0]
+def _lies_apart(prior: Parameter, events: float, time: float) -> bool:
+    """Whether it is a mixture of Gammas and points whose posterior a chain could not cross."""
+    parts = [part for _, part in parts_of(prior)]
+    gammas = [part for part in parts if isinstance(part, Gamma)]
+    if not isinstance(prior, Mixture) or sum(isinstance(x, Prior) for x in parts) > len(gammas):
+        return False
+    if len(gammas) < len(parts):
+        return True
+    shapes, rates = np.array([(part.shape + events, part.rate + time) for part in gammas]).T
+    centres, spreads = np.log(shapes / rates), shapes**-0.5
+    return bool(np.ptp(centres) > 3.5 * spreads.min() or spreads.max() > 3 * spreads.min())

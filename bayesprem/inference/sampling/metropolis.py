@@ -1,103 +1,96 @@
-"""One variable at a time, by PyMC's steps: the sampler of Scollnik's paper."""
+"""One variable at a time: the sampler of Scollnik's paper."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+import ctypes
+import math
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pymc as pm
-from pymc.step_methods.compound import BlockedStep
 
 from bayesprem.errors import InputError
-from bayesprem.inference import compat
-from bayesprem.inference.sampled import Chains, Run
-from bayesprem.inference.sampling.graph import assemble
-from bayesprem.inference.sampling.plan import Plan
+from bayesprem.inference.sampling.density import Density
+from bayesprem.inference.sampling.graph import Advice
+from bayesprem.inference.sampling.native import Native, entry
+from bayesprem.inference.sampling.run import Chains, Run
 
 if TYPE_CHECKING:
-    from bayesprem.inference.sampling.samplers import Progress
+    from bayesprem.progress import Progress
 
-
-def _of_point(model: pm.Model, outputs: list[Any]) -> Any:
-    """A compiled function of the sampler's point."""
-    values = model.replace_rvs_by_values(outputs)
-    return model.compile_fn(values, inputs=model.value_vars, on_unused_input="ignore")
-
-
-class DiscreteStep(BlockedStep):
-    """An exact conditional draw under a flat prior; otherwise a proposal from the prior."""
-
-    name = "discrete"
-
-    def __init__(
-        self, variable: Any, values: Any, log_joint: Any, log_prior: Any, flat: Any, **_: Any
-    ) -> None:
-        """``log_joint`` and ``log_prior`` have an entry for each of ``values``."""
-        model = pm.modelcontext(None)
-        self.vars = [model.rvs_to_values[variable]]
-        self._log_joint, self._data = _of_point(model, [log_joint]), (values, log_prior, flat)
-        self.rng = np.random.default_rng()
-
-    def reset_tuning(self) -> None:
-        self._values, self._log_prior, self._flat = (x.get_value() for x in self._data)
-
-    def step(self, point: dict[str, Any]) -> tuple[dict[str, Any], list[dict[str, Any]]]:
-        name, (joint,) = self.vars[0].name, self._log_joint(point)
-        noise = self.rng.gumbel(size=len(joint))
-        new = np.argmax((joint if self._flat else self._log_prior) + noise)
-        if not self._flat:
-            fit, old = joint - self._log_prior, np.searchsorted(self._values, point[name])
-            new = new if fit[new] - fit[old] > -self.rng.exponential() else old
-        return point | {name: np.array(self._values[new])}, []
+_MOST_CHOICES = 25  # of a discrete variable, weighed at one step
+_BEST_ACCEPTANCE = 0.44  # for one variable
 
 
 class Metropolis:
-    """Chains run one after another in this process, which works under any start method."""
+    """Normal proposals, whose sd is tuned in the warm-up, and exact draws of discrete variables."""
 
-    def __init__(self, plan: Plan, names: list[str]) -> None:
-        self.model, graph = assemble(plan)
-        model = self.model
-        self._start = pm.initial_point.make_initial_point_fn(model=model, jitter_rvs=set())
-        self._log_density = model.compile_logp()
-        point, self._steps = self._start(0), []
-        with model:
-            for rv in model.free_RVs:
-                own = graph.steps.get(rv.name, 1.0)
-                self._steps.append(
-                    own()
-                    if callable(own)
-                    else pm.Metropolis([rv], scaling=own, initial_point=point)
-                )
-        self._names = [rv.name for rv in model.unobserved_RVs if rv.name in names]
-        self._record = _of_point(model, [model[name] for name in self._names])
+    def __init__(self, density: Density, advice: Advice) -> None:
+        self._density, self._start = density, density.position
+        names = [x.name for x, value in density.start.items() for _ in range(value.size)]
+        self._choices = [advice.choices.get(name) for name in names]
+        self._first_steps = [advice.steps.get(name, 1.0) for name in names]
+        self._native = Native(density.outputs, density.start, gradient=False)
+        self._position = self._start.copy()
+        self._result = np.zeros(density.width)
+        arrays = (self._position, self._result, self._native.table)
+        self._arguments = (len(self._start), len(self._result), *(x.ctypes.data for x in arrays))
+        signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_size_t] * 5)
+        self._call = signature(entry("values").address)
 
-    def _scattered(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """A start near the prior's centre, apart from the other chains' so that R-hat can tell."""
-        centre = self._start(0)
+    def _logp(self) -> float:
+        """At the current position. What is recorded there is left in the rest of ``_result``."""
+        return -math.inf if self._call(*self._arguments) else float(self._result[0])
+
+    def _scatter(self, rng: np.random.Generator) -> float:
+        """Start near the prior's centre, apart from the other chains so that R-hat can tell."""
+        continuous = np.array([choices is None for choices in self._choices])
         for reach in 0.7 ** np.arange(60):
-            point = {
-                name: np.array(x + reach * rng.uniform(-1, 1)) if x.dtype.kind == "f" else x
-                for name, x in centre.items()
-            }
-            if np.isfinite(self._log_density(point)):
-                return point
+            self._position[:] = self._start + reach * continuous * rng.uniform(
+                -1, 1, len(continuous)
+            )
+            if (logp := self._logp()) > -math.inf:
+                return logp
         raise InputError(
             "The sampler found no start: the data are all but impossible under the priors."
         )
 
-    def run(self, plan: Plan, run: Run, progress: Progress) -> tuple[Chains, Chains]:
-        chains = []
-        for chain, rng in enumerate(np.random.default_rng(run.seed).spawn(run.chains), 1):
-            for step in self._steps:
-                compat.start_chain(step, rng.spawn(1)[0], run.tune, run.draws)
-            point, kept = self._scattered(rng), []
-            for iteration in range(-run.tune, run.draws):
-                for step in self._steps:
-                    step.tune = iteration < 0
-                    with np.errstate(over="ignore"):  # PyMC's acceptance rate, after a huge gain
-                        point, _ = step.step(point)
-                if iteration >= 0:
-                    kept.append(self._record(point))
-                progress.tick(lambda: f"Chain {chain} of {run.chains}: {len(kept):,} draws.")  # noqa: B023
-            chains.append([np.array(series) for series in zip(*kept, strict=True)])
-        return dict(zip(self._names, map(np.array, zip(*chains, strict=True)), strict=True)), {}
+    def _draw_discrete(self, i: int, choices: np.ndarray, rng: np.random.Generator) -> float:
+        """From its conditional; of many choices, within a random run that holds the present one."""
+        if len(choices) > _MOST_CHOICES:
+            first = np.searchsorted(choices, self._position[i]) - rng.integers(_MOST_CHOICES)
+            choices = choices[max(first, 0) : first + _MOST_CHOICES]
+        logs = np.empty(len(choices))
+        for k, self._position[i] in enumerate(choices.tolist()):
+            logs[k] = self._logp()
+        drawn = np.argmax(logs + rng.gumbel(size=len(logs)))
+        self._position[i] = choices[drawn]
+        return logs[drawn]
+
+    def _chain(self, run: Run, rng: np.random.Generator, progress: Progress) -> np.ndarray:
+        position, steps, logp = self._position, list(self._first_steps), self._scatter(rng)
+        kept = np.empty((run.draws, len(self._result)))
+        for iteration in range(run.tune + run.draws):
+            for i, choices in enumerate(self._choices):
+                if choices is not None:
+                    logp = self._draw_discrete(i, choices, rng)
+                    continue
+                before = position[i]
+                position[i] += steps[i] * rng.standard_normal()
+                proposed = self._logp()
+                if accepted := proposed - logp > -rng.standard_exponential():
+                    logp = proposed
+                else:
+                    position[i] = before
+                if iteration < run.tune:
+                    steps[i] *= math.exp((accepted - _BEST_ACCEPTANCE) / (1 + iteration / 5) ** 0.5)
+            if iteration >= run.tune:
+                self._logp()
+                kept[iteration - run.tune] = self._result
+            progress.advance()
+        return kept
+
+    def sample(self, run: Run, progress: Progress) -> tuple[Chains, Chains]:
+        """The draws, and no statistics. The chains run one after another."""
+        generators = np.random.default_rng(run.seed).spawn(run.chains)
+        chains = [self._chain(run, rng, progress) for rng in generators]
+        return self._density.split(np.array(chains)), {}

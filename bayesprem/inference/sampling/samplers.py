@@ -1,128 +1,60 @@
-"""Running a sampler. A plan is compiled once, and later fits swap their numbers in."""
+"""Building a model in PyMC, and sampling it or any other PyMC model."""
 
 from __future__ import annotations
 
-import sys
-import threading
-import time
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import pymc as pm
 
-from bayesprem.errors import InputError
 from bayesprem.inference import compat
 from bayesprem.inference.convergence import faults_of, warn_of
-from bayesprem.inference.sampled import Chains, Run
-from bayesprem.inference.sampling.plan import Plan
+from bayesprem.inference.sampling.density import Density
+from bayesprem.inference.sampling.graph import Advice, Graph
+from bayesprem.inference.sampling.metropolis import Metropolis
+from bayesprem.inference.sampling.nuts import Nuts
+from bayesprem.inference.sampling.run import Chains, Run
+from bayesprem.progress import Progress
 
-_KEPT = 32  # compiled models
-_compiled: OrderedDict[Hashable, Any] = OrderedDict()
-_lock = threading.Lock()  # a compiled model holds the numbers of one fit at a time
-_STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
-
-
-class Progress:
-    """Lines on standard error: all, none, or (for None) only those about something slow."""
-
-    def __init__(self, wanted: bool | None) -> None:
-        if wanted not in (None, True, False):
-            raise InputError(f"progress must be True, False or None, got {wanted!r}.")
-        self._wanted, self._last = wanted, time.monotonic()
-
-    def say(self, message: str, *, slow: bool = False) -> None:
-        if self._wanted or (slow and self._wanted is None):
-            print(message, file=sys.stderr, flush=True)
-        self._last = time.monotonic()
-
-    def tick(self, message: Callable[[], str]) -> None:
-        if time.monotonic() - self._last > (5 if self._wanted else 15):
-            self.say(message(), slow=True)
+if TYPE_CHECKING:
+    from bayesprem.data.experience import Experience
+    from bayesprem.inference.protocol import ClaimsModel
 
 
-def _nuts(compiled: Any, run: Run, progress: Progress, **options: Any) -> Any:
-    import nutpie
-
-    # A blocking nutpie swallows Ctrl-C, and returns half a sample.
-    start, sampler = (
-        time.monotonic(),
-        nutpie.sample(
-            compiled,
-            draws=run.draws,
-            tune=run.tune,
-            chains=run.chains,
-            seed=run.seed,
-            save_warmup=False,
-            progress_bar=False,
-            blocking=False,
-            **options,
-        ),
-    )
-    try:
-        while True:
-            try:
-                return sampler.wait(timeout=0.25)
-            except TimeoutError:
-                progress.tick(lambda: f"Still sampling after {time.monotonic() - start:.0f} s.")
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
-    except RuntimeError as error:
-        raise InputError(
-            f"The sampler could not run ({str(error).splitlines()[0]}). The data may be all but "
-            "impossible under the priors: widen them, or check the units."
-        ) from error
+def build(
+    model: ClaimsModel, data: Experience, sampler: str | None, *, fitting: bool = False
+) -> tuple[pm.Model, Advice]:
+    """A prepared model in PyMC, apart from any that the caller is inside. See `Graph`."""
+    graph = Graph(model.priors(), sampler, fitting)
+    with pm.Model(model=None) as built:
+        model.add_to(graph, data)
+    return built, graph.advice
 
 
-class _Nuts:
-    def __init__(self, plan: Plan, names: list[str]) -> None:
-        import nutpie
-
-        from bayesprem.inference.sampling.graph import build
-
-        self.model = build(plan)
-        unobserved = {rv.name for rv in self.model.unobserved_RVs}
-        self._names = [name for name in names if name in unobserved]
-        self._compiled = nutpie.compile_pymc_model(self.model, var_names=self._names)
-
-    def run(self, plan: Plan, run: Run, progress: Progress) -> tuple[Chains, Chains]:
-        compiled = self._compiled
-        for name, value in plan.inputs.items():
-            try:
-                compiled = compiled.with_data(**{name: value})
-            except KeyError:
-                continue  # it shapes only the starting point, or prior draws
-        options = compat.dense_adaptation() if plan.dense else {}
-        trace = _nuts(compiled, run, progress, target_accept=plan.target_accept, **options)
-        draws, stats = compat.arrays(trace, "posterior"), compat.arrays(trace, "sample_stats")
-        kept = {name: draws[name].astype(self.model[name].dtype) for name in self._names}
-        return kept, {k: stats[k] for k in _STATS if k in stats}
+def _run(
+    model: pm.Model, names: list[str], advice: Advice, run: Run, show: bool | None
+) -> tuple[Chains, Chains]:
+    with Progress("Preparing the model, which is compiled on its first use", show=show):
+        kind = Nuts if run.sampler == "nuts" else Metropolis
+        sampler = kind(Density.of(model, names), advice)
+    with Progress(f"Sampling {run}", run.chains * (run.tune + run.draws), show=show) as progress:
+        return sampler.sample(run, progress)
 
 
-def sample(plan: Plan, run: Run, names: list[str], wanted: bool | None) -> tuple[Chains, Chains]:
-    """The draws of those of ``names`` that are random, and the sampler's statistics."""
-    progress = Progress(wanted)
-    with _lock:
-        if plan.key not in _compiled:
-            progress.say("Compiling the model, which takes a while the first time.", slow=True)
-            from bayesprem.inference.sampling.metropolis import Metropolis
-
-            with compat.compiling():
-                _compiled[plan.key] = (_Nuts if plan.sampler == "nuts" else Metropolis)(plan, names)
-            if len(_compiled) > _KEPT:
-                _compiled.popitem(last=False)
-        _compiled.move_to_end(plan.key)
-        sampler = _compiled[plan.key]
-        for name, value in plan.inputs.items():
-            if name in sampler.model.named_vars:
-                sampler.model[name].set_value(value.astype(sampler.model[name].dtype))
-        progress.say(f"Sampling {run.chains} chains of {run.tune:,} + {run.draws:,} draws.")
-        return sampler.run(plan, run, progress)
+def sample(
+    model: ClaimsModel, data: Experience, run: Run, progress: bool | None
+) -> tuple[Chains, Chains]:
+    """The draws of a prepared model's parameters that are not fixed, and the statistics."""
+    built, advice = build(model, data, run.sampler, fitting=True)
+    wanted = {*model.priors(), *advice.members}
+    names = [rv.name for rv in built.unobserved_RVs if rv.name in wanted]
+    draws, stats = _run(built, names, advice, run, progress)
+    for vector, members in advice.members.items():
+        draws |= dict(zip(members, draws.pop(vector).transpose(2, 0, 1), strict=True))
+    return {name: draws[name] for name in model.priors() if name in draws}, stats
 
 
 def sample_model(
-    model: Any,
+    model: pm.Model,
     draws: int | None = None,
     tune: int | None = None,
     chains: int = 4,
@@ -133,29 +65,36 @@ def sample_model(
     dense: bool = False,
     jitter: bool = True,
 ) -> Any:
-    """ArviZ data from NUTS on any PyMC model, with a warning if it has not converged."""
-    import nutpie
+    """Sample any PyMC model of continuous variables by NUTS, and warn if it has not converged.
 
-    run, report = Run.checked("nuts", draws, tune, chains, seed), Progress(progress)
+    The compiled code is used again for a model that differs only in the values of its `pymc.Data`.
+
+    Args:
+        model: The model.
+        draws, tune, chains, seed, progress: As in `Model.fit`.
+        target_accept: Closer to 1 for smaller steps.
+        dense: Whether to learn the correlations of the variables.
+        jitter: Whether the chains start apart. If not, each starts at the initial values.
+
+    Returns:
+        ArviZ data with the model's dims. ``posterior.attrs`` has ``largest_r_hat``,
+        ``least_ess``, ``divergences``, and ``faults``, which is empty if it has converged.
+    """
+    run = Run.checked("nuts", draws, tune, chains, seed)
     names = [rv.name for rv in model.unobserved_RVs]
-    report.say("Compiling the model, which takes a while.", slow=True)
-    with compat.compiling():
-        compiled = nutpie.compile_pymc_model(
-            model, var_names=names, jitter_rvs=None if jitter else set()
-        )
-    report.say(f"Sampling {run.chains} chains of {run.tune:,} + {run.draws:,} draws.")
-    options = compat.dense_adaptation() if dense else {}
-    trace = _nuts(compiled, run, report, target_accept=target_accept, **options)
-    drawn, stats = compat.arrays(trace, "posterior"), compat.arrays(trace, "sample_stats")
-    scalars = {
-        f"{name}{list(index) or ''}": drawn[name][(..., *index)]
-        for name in names
-        for index in np.ndindex(drawn[name].shape[2:])
-    }
-    warn_of(faults_of(compat.diagnose(scalars), stats))
-    return compat.inference_data(
-        {
-            "posterior": {name: drawn[name] for name in names},
-            "sample_stats": {name: stats[name] for name in _STATS if name in stats},
-        }
+    drawn, stats = _run(model, names, Advice(dense, target_accept, jitter), run, progress)
+    table = compat.diagnose(drawn)
+    faults = faults_of(table, stats)
+    warn_of(faults)
+    idata = compat.inference_data(
+        {"posterior": drawn, "sample_stats": stats},
+        coords={dim: list(labels) for dim, labels in model.coords.items() if labels is not None},
+        dims={k: list(dims) for k, dims in model.named_vars_to_dims.items() if k in drawn},
     )
+    idata["posterior"].attrs.update(
+        largest_r_hat=float(table["r_hat"].max()),
+        least_ess=round(table[["ess_bulk", "ess_tail"]].to_numpy().min()),
+        divergences=int(stats["diverging"].sum()),
+        faults="; ".join(faults),
+    )
+    return idata
