@@ -93,7 +93,7 @@ class Book:
         nothing = np.broadcast_to(0.0, len(risks))
         sized = excess = nothing
         if has_sizes(data):
-            rows, n, x = _records(data)
+            rows, n, x = size_records(data)
             known = rows >= 0
             owner = risks.codes[rows[known]]
             sized, excess = (np.bincount(owner, v[known], len(risks)) * 1.0 for v in (n, x))
@@ -158,7 +158,7 @@ def has_sizes(data: Experience) -> bool:
     return data.amounts is not None or (data.totals is not None and data.counts is not None)
 
 
-def _records(data: Experience) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def size_records(data: Experience) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The row (−1 for none), claims and excess of each single amount, or else of each total."""
     if data.amounts is not None:
         n = np.ones(len(data.amounts))
@@ -174,7 +174,7 @@ def sizes_of(data: Experience, risks: Grouping, claims_apart: bool) -> Sizes:
     """An amount that belongs to no row is a risk of its own."""
     if not has_sizes(data):
         raise InputError("To learn claim sizes, give amounts, or totals beside the counts.")
-    rows, claims, excess = _records(data)
+    rows, claims, excess = size_records(data)
     if not excess.any():
         raise InputError(
             f"No claim has a known size above {data.lowest_threshold:g}, so sizes cannot be "

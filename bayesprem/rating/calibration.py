@@ -1,23 +1,30 @@
-"""`calibrate`: learn the prior from a portfolio."""
+"""`calibrate`: learn a tariff from a portfolio."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
 from typing import Any
 
+import numpy as np
+
 from bayesprem.data.experience import Experience
-from bayesprem.errors import InputError, choice
+from bayesprem.errors import InputError, choice, number
+from bayesprem.progress import Progress
 from bayesprem.rating import remarks
 from bayesprem.rating.book import Book, checked, has_sizes, sizes_of
-from bayesprem.rating.factors import Relativities, scaled
 from bayesprem.rating.families import family_of
 from bayesprem.rating.families.base import CountFamily, Family, SizeFamily
 from bayesprem.rating.families.buhlmann_straub import BuhlmannStraub, BuhlmannStraubOnLosses
-from bayesprem.rating.families.gamma import ExponentialSizes, fit_suited
+from bayesprem.rating.families.gamma import ExponentialSizes, GammaSizes, fit_suited
 from bayesprem.rating.families.poisson import PoissonGamma
 from bayesprem.rating.grouping import Grouping
 from bayesprem.rating.pricing import Part, Pricer
-from bayesprem.rating.tariff import Tariff
+from bayesprem.rating.rater import Rater
+from bayesprem.rating.relativities import Relativities, fit_counts
+from bayesprem.rating.size_relativities import fit_sizes
+from bayesprem.rating.tariff import Tariff, has_pymc_model
+from bayesprem.rating.term_choice import terms_of
+from bayesprem.rating.terms import Term, design
 from bayesprem.wording import listing, option
 
 METHODS = ("ml", "moments", "buhlmann-straub", "em", "nuts")
@@ -32,22 +39,30 @@ def calibrate(
     *,
     sizes: Any = None,
     joint: bool = False,
+    interactions: Any = False,
+    cap: float | None = None,
     **options: Any,
 ) -> Tariff:
-    """Learn the prior from many risks, and return the tariff that prices each of them.
+    """Learn relativities and the differences between risks from a portfolio.
 
     Args:
-        data: The portfolio. Without a ``risk`` column each row is a risk. Its ``factors`` set
-            each row's expected claims; with amounts or totals, premiums are in money.
+        data: The portfolio. Without a ``risk`` column each row is a risk. Its ``factors`` and
+            ``covariates`` get relativities; with amounts or totals, premiums are in money.
         family: ``frequency.Poisson`` (the default), ``.PoissonLindley`` or ``.TwoStream``; or a
             ``severity`` class, to learn claim sizes alone. The class itself, without brackets.
         method: ``"ml"``, ``"moments"``, ``"buhlmann-straub"``, ``"em"``, or ``"nuts"``, which
-            carries the uncertainty of the prior into the intervals.
+            samples the model of `Tariff.build`.
         sizes: ``severity.Exponential``, ``.Gamma`` or ``.TwoStream``. By default exponential,
             if the claims of each risk bear that out.
         joint: Fit counts and sizes together, where they share parameters (the two streams).
+        interactions: True for every pair of factors, or a list of pairs of factors or covariates.
+        cap: Sizes are learnt from claims up to this amount. What lies above it is spread over
+            all risks, in proportion to their premiums.
         options: ``prior=priors.Beta`` or ``priors.STSP`` for Poisson-Lindley; ``draws``,
             ``tune``, ``chains``, ``seed`` and ``progress`` for ``"nuts"``.
+
+    Returns:
+        The tariff, which prices any list of risks.
 
     >>> tariff = calibrate(Experience.from_table({0: 20592, 1: 2651, 2: 297, 3: 41, 4: 7, 6: 1}))
     >>> {name: round(value, 3) for name, value in tariff.parameters.items()}
@@ -58,47 +73,86 @@ def calibrate(
     # Sizes left to the data take the same options as exponential ones.
     sized = size_family or (ExponentialSizes() if _needs_sizes(data, counts) else None)
     _check_options([f for f in (counts, sized) if f], method, options)
-    risks, factors = Grouping(data), Relativities({})
+    if joint and not (counts and sized):
+        raise InputError(f"{option('joint')} needs both counts and claim sizes.")
+    rates_sizes = bool(counts) and isinstance(sized, GammaSizes) and not joint
+    cap = _checked_cap(cap, data, rates_sizes)
+    risks, threshold = Grouping(data), data.common_threshold()
     portfolio: dict[str, Any] = {"rows": len(data), "has_exposure": data.exposure is not None}
-    count_part = size_part = None
     if counts:
         observed = counts.observed(data)
-        if not observed.any() or (data.policies is not None and not observed @ data.policies):
+        total = observed.sum() if data.policies is None else observed @ data.policies
+        portfolio["observed"] = float(total)
+        if not total:
             raise InputError("The portfolio has no claims, so no claim rate can be learnt from it.")
-        claim = float(observed[observed > 0].mean()) if counts.in_money else 1.0
-        factors = Relativities.fit(data, observed, claim)
-        book = _exposed(counts.book(data, risks, scaled(data, factors.product(data, "the data"))))
-        portfolio |= {
-            "risks": int(book.weights.sum()),
-            "observed": float(book.weights @ book.claims),
-        }
+    terms = terms_of(data, risks, interactions)
+    # NUTS on the whole tariff starts from the quick fit's knots, link and claim shape.
+    is_whole = method == "nuts" and bool(terms) and has_pymc_model(counts, sized, data)
+    first = "ml" if is_whole else method
+
+    def fit(family: Family, statistics: Any) -> Part:
+        if family is sized and size_family is None:
+            return Part(*fit_suited(statistics, first, **_own(family, first, options)))
+        return Part(family, family.fit(statistics, first, **_own(family, first, options)))
+
+    relativities, rows, exposure = Relativities(), None, data.exposure
+    count_part = size_part = by_size = None
+    if counts and (terms or rates_sizes):
+        rows = design(terms, data.factors | data.covariates, len(data))
+    if counts and terms:
+        with Progress("Fitting the relativities", show=options.get("progress")):
+            relativities = _relativities(data, risks, counts, terms, rows)
+        exposure = data.volumes * np.exp(rows @ relativities.logs)
+    if counts:
+        book = counts.book(data, risks, exposure)
+        exposed = _exposed(book)
+        portfolio["risks"] = int(exposed.weights.sum())
+        count_part = None if joint else fit(counts, exposed)
     if sized:
         claims = sizes_of(data, risks, sized.claims_apart)
         portfolio["sized_claims"] = int(claims.claims.sum())
-    if joint:
-        if not counts or not sized:
-            raise InputError(f"{option('joint')} needs both counts and claim sizes.")
-        fits = counts.fit_jointly(book, sized, claims, method, **_own(counts, method, options))
-        count_part, size_part = Part(counts, fits[0]), Part(sized, fits[1])
-    else:
-        if counts:
-            count_part = Part(counts, counts.fit(book, method, **_own(counts, method, options)))
-        if size_family:
-            own = _own(size_family, method, options)
-            size_part = Part(size_family, size_family.fit(claims, method, **own))
-        elif sized:
-            size_part = Part(*fit_suited(claims, method, **_own(sized, method, options)))
-    if count_part and not (count_part.family.by_period or count_part.family.distribution_free):
-        count_part = _noted(count_part, remarks.on_counts(data))
-    if size_part:
-        size_part = _noted(
-            size_part, remarks.on_sizes(data, portfolio["sized_claims"], bool(counts))
+        if count_part and rates_sizes:
+            with Progress("Fitting the claim sizes", show=options.get("progress")):
+                by_size, claims = fit_sizes(data, risks, relativities, rows, book, count_part, cap)
+        if counts and joint:
+            fits = counts.fit_jointly(
+                exposed, sized, claims, method, **_own(counts, method, options)
+            )
+            count_part, size_part = Part(counts, fits[0]), Part(sized, fits[1])
+        else:
+            size_part = fit(sized, claims)
+    rater = Rater(Pricer(count_part, size_part), threshold, relativities, by_size).balanced(data)
+    if is_whole:
+        from bayesprem.rating.pymc_model import sample
+
+        rater = sample(rater, rater.history(data), options).balanced(data)
+    notes = remarks.on_tariff(data, rater, portfolio, held=first == "nuts")
+    return Tariff(rater, method, portfolio, notes)
+
+
+def _relativities(
+    data: Experience, risks: Grouping, counts: CountFamily, terms: tuple[Term, ...], rows: Any
+) -> Relativities:
+    """Every family of counts takes those of the Poisson-gamma model."""
+    observed, claim = counts.observed(data), 1.0
+    if counts.in_money:
+        # Losses in units of their variance over their mean vary as Poisson counts do.
+        book = _exposed(counts.book(data, risks, data.exposure))
+        assert book.squares is not None and book.rows is not None
+        within = book.squares.sum() / max((book.rows - 1).sum(), 1)
+        claim = max(within * book.exposure.sum() / observed.sum(), 1e-6 * observed.mean())
+    return fit_counts(data, risks, terms, rows, observed, claim)
+
+
+def _checked_cap(cap: Any, data: Experience, rates_sizes: bool) -> float:
+    if cap is None:
+        return math.inf
+    if not rates_sizes:
+        raise InputError(
+            f"{option('cap')} needs claim counts with amounts or totals, and exponential or Gamma "
+            "sizes. Bühlmann–Straub and two-stream sizes take none."
         )
-    return Tariff(Pricer(count_part, size_part), factors, method, data.threshold, portfolio)
-
-
-def _noted(part: Part, notes: list[str]) -> Part:
-    return replace(part, fit=replace(part.fit, notes=(*part.fit.notes, *notes)))
+    return number("cap", cap, above=data.common_threshold())
 
 
 def _needs_sizes(data: Experience, counts: CountFamily | None) -> bool:
@@ -119,10 +173,10 @@ def _families(
         in_money = data.totals is not None or data.amounts is not None
         return BuhlmannStraubOnLosses() if in_money else BuhlmannStraub(), None
     if isinstance(chosen, SizeFamily):
-        if sizes is not None or data.factors:
+        if sizes is not None or data.factors or data.covariates:
             raise InputError(
                 f"{chosen.serves} is of claim sizes alone, which take neither "
-                f"{option('sizes')} nor {option('factors')}. Choose a family of counts."
+                f"{option('sizes')} nor rating factors. Choose a family of counts."
             )
         return None, chosen
     assert isinstance(chosen, CountFamily)

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
 from bayesprem import formatting
 
-if TYPE_CHECKING:
-    from bayesprem.rating.tariff import Tariff
-
 _MOST_ROWS = 60
 
 
-def to_html(tariff: Tariff) -> str:
-    facts = {"method": tariff.method, "risks": tariff._portfolio.get("risks")}
+def to_html(tariff: Any) -> str:
+    facts = {"method": tariff.method, "risks": tariff.portfolio.get("risks")}
     tables = {"Prior": tariff.summary(), "Relativities": tariff.relativities}
     for name, value in tariff.diagnostics.items():
         if is_table(value):
@@ -24,7 +21,7 @@ def to_html(tariff: Tariff) -> str:
         else:
             facts[name] = value
     shown = (f"{label(k)}: {formatting.cell(v)}" for k, v in facts.items() if v is not None)
-    blocks = [f"<p><b>Tariff: {escape(tariff._family)}</b><br>{escape(' · '.join(shown))}</p>"]
+    blocks = [f"<p><b>Tariff: {escape(tariff.family)}</b><br>{escape(' · '.join(shown))}</p>"]
     for title, frame in tables.items():
         if len(frame):
             table = frame.to_html(max_rows=_MOST_ROWS, float_format=formatting.number, na_rep="–")

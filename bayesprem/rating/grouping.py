@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -104,29 +103,3 @@ def text_of(label: Any) -> str:
     if isinstance(label, float | np.floating) and float(label).is_integer():
         return str(int(label))
     return str(label)
-
-
-def period_order(period: Any) -> np.ndarray | None:
-    """Each row's rank in time, or None if the periods are text whose order is not plain."""
-    codes, distinct = pd.factorize(period)
-    if isinstance(distinct, pd.Categorical):
-        keys: Any = distinct.codes if distinct.ordered else [_time(x) for x in distinct]
-        if not distinct.ordered and (None in keys or len({type(key) for key in keys}) > 1):
-            return None
-    else:
-        keys = distinct
-    return pd.factorize(pd.Series(keys), sort=True)[0][codes]
-
-
-def _time(label: Any) -> Any:
-    """A key that sorts 2019, 2019/20, 2019-07-01, 2019Q3, Q3 2019 and Year 7."""
-    if not isinstance(label, str):
-        return float(label) if isinstance(label, int) else label
-    parts = re.findall(r"\d+", label)
-    if len(parts) == 2 and len(parts[1]) == 4 and len(parts[0]) < 4:
-        parts.reverse()
-    words = re.findall(r"[^\W\d]+", label.lower())
-    plain = {"q", "h", "m", "w", "y", "t", "p", "fy", "uy", "ay", "year", "quarter", "period"}
-    if not parts or not plain.issuperset(words) or (len(parts) > 1 and len(parts[0]) != 4):
-        return None
-    return tuple(map(int, parts))

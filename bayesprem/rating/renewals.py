@@ -11,23 +11,24 @@ import pandas as pd
 from scipy import sparse
 
 from bayesprem.data.experience import Experience
+from bayesprem.data.periods import period_order
 from bayesprem.errors import DataWarning, InputError, warn
 from bayesprem.rating.book import Book, Periods
-from bayesprem.rating.factors import Relativities
-from bayesprem.rating.grouping import Grouping, period_order, text_of
+from bayesprem.rating.grouping import Grouping, text_of
+from bayesprem.rating.relativities import Relativities
+from bayesprem.rating.terms import Curve
 from bayesprem.wording import counted, listing, option, quoted
 
-_RENEWALS = "the renewals"
 
-
-def as_renewals(renewals: Any, factors: Relativities) -> Experience:
-    """From an `Experience`, a frame with columns risk, exposure and the factors, or some ids."""
+def as_renewals(renewals: Any, relativities: Relativities) -> Experience:
+    """From an `Experience`, a frame of risk, exposure, factors and covariates, or some ids."""
     if isinstance(renewals, Experience):
         return renewals
     if not isinstance(renewals, Mapping) and not hasattr(renewals, "columns"):
         return Experience(risk=renewals)
     given = list(getattr(renewals, "columns", renewals))
-    wanted = {str(name).strip().lower(): name for name in ("risk", "exposure", *factors.tables)}
+    known = "risk", "exposure", *relativities.names()
+    wanted = {str(name).strip().lower(): name for name in known}
     if unknown := [name for name in given if str(name).strip().lower() not in wanted]:
         raise InputError(
             f"The renewals may have the columns {listing(wanted.values())}, not "
@@ -37,7 +38,8 @@ def as_renewals(renewals: Any, factors: Relativities) -> Experience:
     risk, exposure = columns.pop("risk", None), columns.pop("exposure", None)
     if risk is None and isinstance(renewals, pd.DataFrame) and renewals.index.name == "risk":
         risk = renewals.index
-    return Experience(risk=risk, exposure=exposure, factors=columns)
+    covariates = {name: columns.pop(name) for name in relativities.names(Curve) if name in columns}
+    return Experience(risk=risk, exposure=exposure, factors=columns, covariates=covariates)
 
 
 def latest_rows(history: Experience, risks: Grouping) -> np.ndarray:
@@ -50,6 +52,15 @@ def latest_rows(history: Experience, risks: Grouping) -> np.ndarray:
             DataWarning,
         )
     return risks.latest(order)
+
+
+def latest_exposure(history: Experience, risks: Grouping) -> np.ndarray:
+    """Each risk's exposure in its latest period, which a change of cover may split into rows."""
+    latest = latest_rows(history, risks)
+    if history.period is None:
+        return history.volumes[latest]
+    period = pd.factorize(history.period)[0]
+    return risks.total(history.volumes * (period == period[latest][risks.codes]))
 
 
 def match(
@@ -107,24 +118,20 @@ def _report_near_misses(known: pd.Index, wanted: pd.Index, places: np.ndarray) -
         )
 
 
-def relativity(
-    factors: Relativities,
+def rating_values(
+    relativities: Relativities,
     history: Experience,
     risks: Grouping,
     renewals: Experience,
     places: np.ndarray,
-) -> np.ndarray:
-    """Each renewal's relativity. A factor that they lack is carried over from the history."""
-    factors.check(renewals.factors, _RENEWALS, complete=bool((places < 0).any()))
-    product = np.ones(len(renewals))
-    for name, values in renewals.factors.items():
-        product *= factors.of(name, values, _RENEWALS)
-    carried = [name for name in factors.tables if name not in renewals.factors]
-    if carried and len(renewals):
+) -> dict[str, Any]:
+    """The renewals' factors and covariates. One that they lack is carried over from the history."""
+    relativities.check(renewals, "the renewals", complete=bool((places < 0).any()))
+    values, past = renewals.factors | renewals.covariates, history.factors | history.covariates
+    if carried := [name for name in relativities.names() if name not in values]:
         rows = latest_rows(history, risks)[places]
-        for name in carried:
-            product *= factors.of(name, history.factors[name][rows], _RENEWALS)
-    return product
+        values |= {name: past[name][rows] for name in carried}
+    return values
 
 
 def experience_of(book: Book, places: np.ndarray) -> Book:

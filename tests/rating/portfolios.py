@@ -28,14 +28,16 @@ def simulate(risks=400, years=3, seed=0, shape=2.0, mean=0.6, regions=False, lin
     size = 1 / rng.gamma(6, 1 / 5000, risks)[risk]
     columns = {"risk": risk, "period": 2020 + np.tile(np.arange(years), risks), "region": region}
     columns |= {"exposure": exposure, "counts": counts, "totals": rng.gamma(counts, size)}
+    columns["age"] = rng.integers(18, 80, risks)[risk] + columns["period"] - 2020
     return pd.DataFrame(columns | {"rate": rate * relativity, "size": size})
 
 
 def experience(frame, *more):
-    """``more`` may name "totals" and "region"."""
+    """``more`` may name "totals", "region" and "age"."""
     columns = {name: frame[name] for name in ("risk", "period", "counts", "exposure")}
     return Experience(
         **columns,
         totals=frame["totals"] if "totals" in more else None,
         factors={"region": frame["region"]} if "region" in more else None,
+        covariates={"age": frame["age"]} if "age" in more else None,
     )

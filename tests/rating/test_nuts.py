@@ -77,7 +77,7 @@ def two_points(monkeypatch):
 
 
 def draws_of(tariff):
-    return pd.DataFrame(tariff._pricer.parts[""].fit.draws).to_dict("records")
+    return pd.DataFrame(tariff.rater.pricer.parts[""].fit.draws).to_dict("records")
 
 
 def test_the_poisson_graph_with_large_counts_and_an_open_class(two_points):

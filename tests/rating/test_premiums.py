@@ -41,7 +41,7 @@ def tariff_and_history(case):
                 lindley, frequency.PoissonLindley, prior=priors.STSP
             ),
         }[case]()
-    return tariff, HISTORY if tariff._in_money else HISTORY.replace(totals=None)
+    return tariff, HISTORY if tariff.rater.in_money else HISTORY.replace(totals=None)
 
 
 @pytest.mark.parametrize(

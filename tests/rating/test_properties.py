@@ -25,6 +25,7 @@ KEYWORDS = st.sampled_from(
         {"family": frequency.PoissonLindley, "prior": priors.STSP},
         {"family": frequency.PoissonLindley, "method": "moments"},
         {"sizes": severity.Gamma},
+        {"sizes": severity.Gamma, "cap": 2},
         {"sizes": severity.Exponential},
         {"sizes": severity.Exponential, "method": "moments"},
     ]
@@ -41,7 +42,7 @@ PRINCIPLE = st.sampled_from(
 
 
 @settings(max_examples=80)
-@given(st.lists(ROW, min_size=2, max_size=14), KEYWORDS, PRINCIPLE, st.tuples(*[st.booleans()] * 3))
+@given(st.lists(ROW, min_size=2, max_size=14), KEYWORDS, PRINCIPLE, st.tuples(*[st.booleans()] * 4))
 def test_premiums_are_sound(rows, keywords, principle, extras):
     risk, counts, exposure, size, level = map(np.array, zip(*rows, strict=True))
     counts, money = counts * (exposure > 0), extras[0] or "sizes" in keywords
@@ -51,6 +52,7 @@ def test_premiums_are_sound(rows, keywords, principle, extras):
         risk=risk,
         totals=counts * size if money else None,
         factors={"level": level} if extras[1] else None,
+        covariates={"x": np.cumsum(size)} if extras[3] else None,
         threshold=1 if money and extras[2] else None,
     )
     with warnings.catch_warnings(record=True) as caught:

@@ -1,4 +1,6 @@
+import functools
 import json
+import operator
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +11,10 @@ from bayesprem import frequency, priors, severity
 from tests.rating.portfolios import experience, simulate
 
 FORMAT_1 = Path(__file__).with_name("tariff_format_1.json")
+# Saved by the first release, from a simulated book, with the sums of the premiums that it gave.
+RELEASED = Path(__file__).parents[1] / "released"
+GIVEN = json.loads((RELEASED / "premiums.json").read_text())
+GIVEN = {name: sums for name, sums in GIVEN.items() if name.startswith("tariff")}
 FRAME = simulate(regions=True, lindley=priors.Beta(alpha=8, beta=4))
 HISTORY = bp.Experience(counts=[3], totals=[50.0], factors={"region": ["south"]})
 
@@ -18,6 +24,7 @@ HISTORY = bp.Experience(counts=[3], totals=[50.0], factors={"region": ["south"]}
     [
         ((), {}),
         (("region", "totals"), {"sizes": severity.Gamma}),
+        (("region", "age", "totals"), {"interactions": [("age", "region")], "cap": 4000}),
         ((), {"family": frequency.PoissonLindley, "prior": priors.STSP}),
         (("totals",), {"method": "buhlmann-straub"}),
         (("totals",), {"family": severity.Exponential}),
@@ -37,13 +44,44 @@ def test_format_1_stays_readable_and_is_strict_json(tmp_path):
     assert tariff.rate(HISTORY)["premium"].item() == pytest.approx(2 * (2 + 3) / (10 + 2) * 1000)
     tariff.save(tmp_path / "t.json")
     again = json.loads((tmp_path / "t.json").read_text(), parse_constant=pytest.fail)
-    assert again | {"written_by": ""} == json.loads(FORMAT_1.read_text()) | {"written_by": ""}
+    assert again["version"] == 2
+    assert bp.load(tmp_path / "t.json").rate(HISTORY).equals(tariff.rate(HISTORY))
+
+
+@pytest.mark.parametrize("name", GIVEN)
+def test_tariffs_of_the_first_release_give_the_premiums_that_they_gave(name):
+    more = {"totals": "Loss", "factors": ["Region"]} if "factors" in name else {}
+    columns = {"risk": "Policy", "period": "Year", "counts": "Claims", "exposure": "Exposure"}
+    history = bp.read(RELEASED / "simulated_book.csv", **columns, **more)
+    rated = bp.load(RELEASED / name).rate(history)
+    assert rated[["premium", "lower", "upper"]].sum().tolist() == pytest.approx(GIVEN[name], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "message"),
+    [
+        (("relativities", "terms", 1, "columns", 0, "knots"), [2, 1], "knots of age"),
+        (("relativities", "terms", 0, "entries"), [0, 1, 9], "damaged"),
+        (("relativities", "terms", 0, "table", "relativity"), [1, 0, 1], "region north"),
+        (("relativities", "covariance", "matrix"), "AAAA", "damaged"),
+        (("relativities", "covariance", "diagonal"), [0], "covariance"),
+        (("size_relativities", "loading"), -1, "loading"),
+        (("sizes",), None, "do not go with the rest"),
+    ],
+)
+def test_damaged_relativities_get_a_clear_error(tmp_path, place, value, message):
+    bp.calibrate(experience(FRAME, "region", "age", "totals")).save(tmp_path / "t.json")
+    record = json.loads((tmp_path / "t.json").read_text())
+    functools.reduce(operator.getitem, place[:-1], record)[place[-1]] = value
+    (tmp_path / "t.json").write_text(json.dumps(record))
+    with pytest.raises(bp.InputError, match=message):
+        bp.Tariff.load(tmp_path / "t.json")
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "newer"),
+        ('"version": 1', '"version": 3', "newer"),
         ("bayesprem tariff", "other", "not a tariff"),
         ('"factors": {', '"factors": ', "not valid JSON"),
         ('"threshold"', '"thresh"', "'threshold' is missing"),

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 
 import bayesprem as bp
 from bayesprem import frequency, principles, priors, severity
-from bayesprem.rating.grouping import Grouping, period_order
+from bayesprem.rating.grouping import Grouping
 from tests.rating.portfolios import experience, simulate
 
 FRAME = simulate(regions=True, lindley=priors.Beta(alpha=8, beta=4))
@@ -14,6 +16,7 @@ DATA = experience(FRAME)
 SETTINGS = {
     "poisson": ((), {}),
     "factors and money": (("region", "totals"), {}),
+    "curves": (("region", "age", "totals"), {"interactions": [("region", "age")], "cap": 4000}),
     "lindley": (("region",), {"family": frequency.PoissonLindley, "prior": priors.STSP}),
     "lindley and money": (("totals",), {"family": frequency.PoissonLindley}),
     "buhlmann-straub": (("totals",), {"method": "buhlmann-straub"}),
@@ -35,11 +38,19 @@ def test_partitions_by_risk_and_the_order_of_rows_change_nothing(case):
     pd.testing.assert_frame_equal(pd.concat(parts).sort_index(), whole, rtol=1e-10)
 
 
+@pytest.mark.parametrize("case", SETTINGS)
+def test_a_tariff_can_be_pickled(case):
+    more, keywords = SETTINGS[case]
+    data = experience(FRAME, *more)
+    tariff = bp.calibrate(data, **keywords)
+    assert pickle.loads(pickle.dumps(tariff)).rate(data).equals(tariff.rate(data))
+
+
 def test_pricing_on_a_dask_cluster():
     dd, distributed = pytest.importorskip("dask.dataframe"), pytest.importorskip("distributed")
     frame = FRAME.assign(risk=FRAME["risk"].map("{:05d}".format))
     columns = {name: name for name in ("risk", "period", "counts", "exposure", "totals")}
-    columns["factors"] = ["region"]
+    columns |= {"factors": ["region"], "covariates": ["age"]}
     tariff = bp.calibrate(bp.read(frame, **columns))
 
     def price(part):
@@ -73,24 +84,6 @@ def test_grouping_agrees_with_pandas(ids, kind):
     assert risks.latest(None).tolist() == groups.last().tolist()
 
 
-@pytest.mark.parametrize(
-    ("periods", "order"),
-    [
-        (["Year 10", "Year 9"], [1, 0]),
-        (["Q1 2021", "Q4 2020"], [1, 0]),
-        (["2020/21", "2019/20"], [1, 0]),
-        (pd.to_datetime(["2021-01-01", "2020-06-01"]), [1, 0]),
-        (pd.period_range("2020Q4", periods=2, freq="Q")[::-1], [1, 0]),
-        (pd.Categorical(["new", "old"], ["old", "new"], ordered=True), [1, 0]),
-        (["Feb 2020", "Jan 2020"], None),
-        (["01/02/2020", "02/01/2020"], None),
-    ],
-)
-def test_the_order_of_periods_is_never_guessed(periods, order):
-    found = period_order(bp.Experience(period=periods).period)
-    assert (found if found is None else found.tolist()) == order
-
-
 def test_renewals_choose_the_risks_their_order_and_their_exposure(tariff):
     unit = tariff.rate(DATA)
     listed = {"risk": [5, 9999, 2], "exposure": [2, 3, 0.5]}
@@ -101,6 +94,14 @@ def test_renewals_choose_the_risks_their_order_and_their_exposure(tariff):
         expected = [2 * unit["premium"][5], 3 * a / b, unit["premium"][2] / 2]
         assert rated["premium"].tolist() == pytest.approx(expected)
         assert rated["credibility"][9999] == 0
+
+
+def test_own_exposure_is_that_of_the_whole_latest_period(tariff):
+    history = bp.Experience(
+        counts=[1, 0, 0, 2], risk=[1, 1, 1, 2], period=[2, 1, 2, 1], exposure=[0.25, 9, 0.5, 3]
+    )
+    ratio = tariff.rate(history, own_exposure=True)["premium"] / tariff.rate(history)["premium"]
+    assert ratio.tolist() == pytest.approx([0.75, 3])
 
 
 def test_ids_match_as_numbers_or_text_and_near_misses_are_reported(tariff):
@@ -129,6 +130,7 @@ def test_sizes_that_cannot_be_used_are_reported(tariff):
         ((DATA, {"policy": [1]}), {}, "not 'policy'"),
         ((DATA, {"exposure": [1]}), {}, "name the risks in both"),
         ((DATA, principles.Net()), {}, "principle=Net"),
+        ((DATA, [1]), {"own_exposure": True}, "Leave out own_exposure"),
         ((DATA,), {"level": 90}, "level must be below 1"),
         ((bp.Experience(totals=[1.0]),), {}, "number of claims"),
     ],
@@ -154,6 +156,11 @@ def test_rate_refuses(tariff, arguments, keywords, message):
         ),
         (DATA, {"sizes": severity.Gamma}, "give amounts"),
         (DATA, {"sizes": frequency.Poisson}, "severity class"),
+        (DATA, {"cap": 100}, "cap= needs claim counts with amounts"),
+        (experience(FRAME, "totals"), {"cap": 0}, "cap must be above 0"),
+        (DATA, {"interactions": ("a", "b")}, "list of pairs"),
+        (DATA, {"interactions": [("a", "b")]}, "names no factor or covariate"),
+        (DATA.replace(covariates={"x": np.full(len(DATA), 7)}), {}, "'x' is 7 in every row"),
         (DATA, {"joint": True}, "both counts and claim sizes"),
         (experience(FRAME, "totals"), {"joint": True}, "shares no parameter"),
         (bp.Experience(counts=[0, 0]), {}, "no claims"),
