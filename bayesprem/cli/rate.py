@@ -1,24 +1,23 @@
 """``bayesprem rate``: from a file of policies to a premium for each."""
 
 from dataclasses import dataclass, replace
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from bayesprem.cli.options import Data, Output, Reading, panel
 from bayesprem.cli.parsing import parse_class, parse_principle
-from bayesprem.cli.running import say, working
+from bayesprem.cli.running import current, say, working
 from bayesprem.errors import DataWarning, InputError, choice, interval, warn
 from bayesprem.wording import option
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from bayesprem.data.experience import Experience
-    from bayesprem.principles import Principle
+    from bayesprem.rating.backtest import Backtest
     from bayesprem.rating.tariff import Tariff
 
 
-_learning, _pricing, _output = panel("Learning the prior"), panel("Pricing"), panel("Output")
+_learning, _pricing, _output = panel("Learning the tariff"), panel("Pricing"), panel("Output")
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,15 @@ class Learning:
     joint: Annotated[
         bool, _learning("Two streams: fit counts and sizes together.", None, "--joint")
     ] = False
+    interactions: Annotated[
+        bool, _learning("Give every pair of factors relativities too.", None, "--interactions")
+    ] = False
+    interaction: Annotated[
+        list[str] | None, _learning("One pair of factors or covariates. Repeatable.", "A,B")
+    ] = None
+    cap: Annotated[
+        float | None, _learning("Learn sizes up to this, and spread the excess over all.", "AMOUNT")
+    ] = None
     starts: Annotated[int | None, _learning("Two streams: starting points to try.", "N")] = None
     draws: Annotated[int | None, _learning("For nuts: draws in each chain.", "N")] = None
     tune: Annotated[int | None, _learning("For nuts: tuning steps.", "N")] = None
@@ -47,10 +55,12 @@ class Learning:
     )
 
     def given(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if v is not None and v is not False}
+        return {k: v for k, v in vars(self).items() if v not in (None, []) and v is not False}
 
     def keywords(self, data: "Experience") -> dict[str, Any]:
         keywords = self.given()
+        if keywords.pop("interaction", None):
+            keywords["interactions"] = self._pairs(data)
         if self.family:
             keywords["family"] = parse_class(self.family)
         if self.sizes:
@@ -69,6 +79,15 @@ class Learning:
             keywords["family"] = parse_class(named[0], "severity")
             keywords.pop("sizes", None)
         return keywords
+
+    def _pairs(self, data: "Experience") -> list[tuple[str, ...]]:
+        names = {name.strip().lower(): name for name in (*data.factors, *data.covariates)}
+        pairs: list[tuple[str, ...]] = [*combinations(data.factors, 2)] * self.interactions
+        for text in self.interaction or ():
+            if text.count(",") != 1:
+                raise InputError(f"--interaction takes two columns, like Region,Age. Got {text!r}.")
+            pairs.append(tuple(names.get(x.strip().lower(), x.strip()) for x in text.split(",")))
+        return pairs
 
 
 @dataclass(frozen=True)
@@ -107,6 +126,10 @@ def command(
     renewal_exposure: Annotated[
         str | None, _pricing("Its exposure column, if not that of DATA; or 'none'.", "COLUMN")
     ] = None,
+    own_exposure: Annotated[
+        bool,
+        _pricing("Price each risk for its latest exposure, not one unit.", None, "--own-exposure"),
+    ] = False,
     principle: Annotated[
         str, _pricing("net, modified-variance, 'esscher(0.1)' or 'exponential(0.1)'.", "TEXT")
     ] = "net",
@@ -118,30 +141,43 @@ def command(
         str | None, _output("Save the tariff, for --tariff.", "FILE.json")
     ] = None,
     backtest: Annotated[
-        bool, _output("Hold out the last period, and score the method on it.", None, "--backtest")
-    ] = False,
+        bool | None,
+        _output(
+            "Score the method on the last period, or else on a fifth of the risks. "
+            "A report with factors or covariates has this by default.",
+            None,
+            "--backtest/--no-backtest",
+        ),
+    ] = None,
+    holdout: Annotated[
+        float | None, _output("Backtest on this share of the risks, drawn at random.", "SHARE")
+    ] = None,
     goodness_of_fit: Annotated[
         bool, _output("Two streams: test the fit.", None, "--goodness-of-fit")
     ] = False,
 ) -> None:
-    """Learn the prior from a portfolio, and price each of its risks.
+    """Learn a tariff from a portfolio, and price each of its risks.
 
     For example: `bayesprem rate policies.csv --risk Policy --period Year --counts Claims
-    --exposure Exposure --output premiums.csv`
+    --exposure Exposure --factor Region --covariate Age --output premiums.csv`
     """
     inputs = [data, reading.claims, renewals, tariff]
     shown.check(inputs, [output, save_tariff])
-    _check(learning, tariff, renewals, renewal_exposure, save_tariff, backtest)
+    if holdout is not None and backtest is False:
+        raise InputError("--holdout asks for a backtest, so leave out --no-backtest.")
+    backtest = True if holdout is not None else backtest
+    _check(learning, tariff, renewals, renewal_exposure, save_tariff, bool(backtest))
     interval(level)
     rule = parse_principle(principle)
 
-    from bayesprem.data.writing import check_output, write_table
-    from bayesprem.rating.backtest import backtest as score
+    from bayesprem.data.writing import check_output
     from bayesprem.rating.calibration import calibrate
     from bayesprem.rating.premiums import require_bayes
+    from bayesprem.rating.quotation import quote
     from bayesprem.rating.tariff import Tariff
     from bayesprem.report import tariff_sections as sections
     from bayesprem.report.document import Document
+    from bayesprem.report.tariff_workbook import write_premiums
 
     require_bayes(rule)
     if output is not None:
@@ -150,38 +186,61 @@ def command(
     reading = reading if fitted is None else _as_calibrated(reading, fitted)
     history = reading.load(data)
     listed = None if renewals is None else _renewals(reading, data, renewals, renewal_exposure)
-    keywords = learning.keywords(history)
-    document = Document(f"Premiums for {data}", seed=keywords.get("seed"))
-    document.add_data(history, data)
-    if listed is not None:
-        document.add_data(listed, renewals, "renewals", "Renewals")
-    scores = score(history, **keywords) if backtest else None
+    keywords, scores = learning.keywords(history), None
     if fitted is None:
         fitted = calibrate(history, **keywords)
-    elif fitted._portfolio.get("has_exposure") and history.exposure is None:
+        if backtest or (backtest is None and shown.report and fitted.rater.counts.terms):
+            scores = _backtest(history, keywords | {"holdout": holdout}, bool(backtest))
+    elif fitted.portfolio.get("has_exposure") and history.exposure is None:
         message = "The tariff was calibrated with exposures, but without --exposure each row is 1."
         warn(message, DataWarning)
-    with working("Pricing"):
-        rated = _rated(fitted, history, listed, rule, level)
-    sections.add_tariff(document, fitted, level, tariff)
-    sections.add_premiums(document, fitted, rated, rule, level)
-    if layout := table.layout():
-        sections.add_bonus_malus(document, fitted, rule, *layout)
+    claimless = history.counts is None and history.totals is None and history.amounts is None
+    if claimless and listed is None:
+        warn("No column of claims was named, so every risk is priced as new.", DataWarning)
+        quotation = quote(fitted.rater, None, history, rule, level, False)
+    else:
+        quotation = quote(fitted.rater, history, listed, rule, level, own_exposure)
+    rated = quotation.with_experience()
+    if (history if listed is None else listed).risk is None:
+        rated = rated.set_axis(range(1, len(rated) + 1)).rename_axis("row")
+
+    document = Document(f"Premiums for {data}", seed=keywords.get("seed"))
+    sections.add_premiums(document, fitted, quotation, rated, rule, level)
     if scores is not None:
         sections.add_backtest(document, scores)
+    sections.add_relativities(document, fitted)
+    if layout := table.layout():
+        sections.add_bonus_malus(document, fitted, rule, *layout)
+    sections.add_tariff(document, fitted, level, tariff)
     if goodness_of_fit:
         with working("Testing the fit"):
             document.seed = keywords.get("seed", 1)
             tests = fitted.goodness_of_fit(history, seed=document.seed)
         document.section("goodness_of_fit", "Goodness of fit").table("tests", tests)
+    document.add_data(history, data)
+    if listed is not None:
+        document.add_data(listed, renewals, "renewals", "Renewals")
     if output is not None:
+        document.warnings, document.command = current.get().warnings, current.get().command
         with working(f"Writing {output}"):
-            write_table(rated, output, inputs=inputs)
+            write_premiums(output, rated, quotation.values, fitted, document, inputs)
         say(f"Wrote {output}")
     if save_tariff is not None:
         fitted.save(save_tariff)
         say(f"Wrote {save_tariff}")
     shown.show(document)
+
+
+def _backtest(history: "Experience", keywords: dict[str, Any], asked: bool) -> "Backtest | None":
+    from bayesprem.rating.backtest import backtest
+
+    try:
+        return backtest(history, **keywords)
+    except InputError as error:
+        if asked:
+            raise
+        warn(f"The report has no backtest. {error}", DataWarning)
+        return None
 
 
 def _check(
@@ -204,52 +263,32 @@ def _check(
 
 
 def _as_calibrated(reading: Reading, tariff: "Tariff") -> Reading:
-    """The factors and the threshold need not be typed again, nor in the same case."""
-    own = {name.strip().lower(): name for name in tariff._factors.tables}
-    factors = [own.get(name.strip().lower(), name) for name in reading.factors or own]
-    threshold = (tariff._threshold or None) if reading.threshold is None else reading.threshold
-    return replace(reading, factors=factors, threshold=threshold)
+    """The tariff's columns and threshold need not be typed again, nor in the same case."""
+    from bayesprem.rating.terms import Curve, Factor
+
+    def spelt(given: list[str] | None, kind: type) -> list[str]:
+        own = {name.strip().lower(): name for name in tariff.rater.counts.names(kind)}
+        return [own.get(name.strip().lower(), name) for name in given or own]
+
+    return replace(
+        reading,
+        factors=spelt(reading.factors, Factor),
+        covariates=spelt(reading.covariates, Curve),
+        threshold=(tariff.rater.threshold or None)
+        if reading.threshold is None
+        else reading.threshold,
+    )
 
 
 def _renewals(reading: Reading, data: str, source: str, exposure: str | None) -> "Experience":
-    """The second file has the first one's ids, exposure and factors, and no claims."""
+    """The second file has the first one's ids, exposure and rating columns, and no claims."""
     if exposure is None:
         exposure = reading.exposure
     elif exposure.lower() == "none":
         exposure = None
     alike = ("delimiter", "encoding") if Path(data).suffix == Path(source).suffix else ()
-    spelling = {name: getattr(reading, name) for name in ("decimal", *alike)}
-    return Reading(risk=reading.risk, exposure=exposure, factors=reading.factors, **spelling).load(
-        source
-    )
-
-
-def _rated(
-    tariff: "Tariff",
-    history: "Experience",
-    renewals: "Experience | None",
-    principle: "Principle",
-    level: float,
-) -> "pd.DataFrame":
-    """The premiums, beside the experience that each one rests on."""
-    import numpy as np
-    import pandas as pd
-
-    named = history if renewals is None else renewals
-    claimless = history.counts is None and history.totals is None and history.amounts is None
-    if claimless and renewals is None:
-        warn("No column of claims was named, so every risk is priced as new.", DataWarning)
-        rated, book, _ = tariff._rate(None, history, principle, level)
-    else:
-        rated, book, _ = tariff._rate(history, renewals, principle, level)
-    if (counts := tariff._pricer.counts) and counts.family.in_money:
-        rated["past_loss"] = book.claims
-    elif counts:
-        rated["past_claims"] = book.claims.astype(int)
-    if book.is_open is not None:
-        rated["past_claims"] = rated["past_claims"].astype(str) + np.where(book.is_open, "+", "")
-    if book.policies is not None:
-        rated["policies"] = book.policies.astype(int)
-    if named.risk is None:
-        rated.index = pd.RangeIndex(1, len(rated) + 1, name="row")
-    return rated
+    same = {
+        name: getattr(reading, name)
+        for name in ("risk", "factors", "covariates", "decimal", *alike)
+    }
+    return Reading(exposure=exposure, **same).load(source)

@@ -95,7 +95,7 @@ def test_the_report_has_the_backtest_the_table_and_their_pictures(run):
         scores
     )
     page = Path("r.html").read_text(encoding="utf-8")
-    assert page.count("data:image/png") == 4
+    assert page.count("data:image/png") == 5
     assert "&lt;b&gt;" in page
 
 
@@ -172,3 +172,31 @@ def test_maximum_likelihood_imports_neither_pymc_nor_matplotlib(tmp_path):
     ).stderr
     assert "polars" in imports
     assert "pytensor" not in imports and "matplotlib" not in imports
+
+
+def test_curves_pairs_and_a_cap_in_the_workbook_and_the_report(run):
+    options = "--totals totals --factor Region --covariate Age --interaction age,region --cap 4k"
+    files = "--output p.xlsx --report r.html --save-tariff t.json"
+    result = run(f"{RATE} {options} --own-exposure {files} --json")
+    data = experience(FRAME, "region", "age", "totals")
+    tariff = bp.calibrate(data, interactions=[("age", "region")], cap=4000)
+    expected = tariff.rate(data, own_exposure=True)["premium"]
+    sheets, latest = pd.read_excel("p.xlsx", sheet_name=None), FRAME.query("period == 2022")
+    assert list(sheets) == ["Premiums", "Relativities", "Assumptions", "Backtest"]
+    np.testing.assert_allclose(sheets["Premiums"]["premium"], expected, rtol=1e-5)
+    np.testing.assert_allclose(sheets["Premiums"][["exposure", "Age"]], latest[["exposure", "age"]])
+    assert len(sheets["Relativities"]) == len(tariff.relativities)
+    assert sheets["Assumptions"]["value"].str.contains("capped at 4,000").any()
+    assert list(result.json)[1:3] == ["premiums", "backtest"]
+    assert Path("r.html").read_text(encoding="utf-8").count("data:image/png") == 6
+    again = run(f"{RATE} --totals totals --tariff t.json --json")
+    np.testing.assert_allclose(
+        premiums(again)["premium"] * latest["exposure"].values, expected, 1e-5
+    )
+    assert "ONE unit of exposure" in again.json["premiums"]["basis"]
+
+
+def test_a_hold_out_without_periods(run):
+    found = run("rate policies.csv --counts Counts --factor Region --holdout 0.25 --json").json
+    assert found["backtest"]["holdout"] == 0.25
+    assert sum(row["exposure"] for row in found["actual_to_expected"]["by_factor"]) == 300
