@@ -150,7 +150,7 @@ def _of_counts(model: CountModel, data: Any, pool_from: int | None) -> GoodnessO
     if data is None or (isinstance(data, Experience) and not len(RowGroups.of(data, data.counts))):
         raise InputError("goodness_of_fit needs counts.")
     model, data = model.prepare(data)
-    groups = RowGroups.of(data, data.counts).tabulated()
+    groups = model.rows(data, data.counts).tabulated()
     whole("The largest count", int(groups.observed.max()), at_most=_LARGEST_COUNT)
     few = groups.condensed()
 
@@ -238,9 +238,11 @@ def _moved(x: float, by: float, domain: Domain) -> float:
 def _frequencies(model: CountModel, best: dict[str, float], groups: RowGroups) -> pd.DataFrame:
     """The last row holds its count and all above."""
     top = int(groups.observed[groups.is_open].min(initial=groups.observed.max() + 1))
-    exposure, place = np.unique(groups.exposure, return_inverse=True)
+    values = {k: np.array(x, dtype=float) for k, x in best.items()}
+    exposures = np.broadcast_to(model.exposures(values, groups), len(groups))
+    exposure, place = np.unique(exposures, return_inverse=True)
     weights = np.bincount(place, groups.weights)
-    law = model.law({k: np.array(x, dtype=float) for k, x in best.items()}, exposure)
+    law = model.law(values, exposure)
     beyond = average(law, weights, lambda part: part.sf(np.array([top - 1])), 1)
     return pd.DataFrame(
         {

@@ -62,9 +62,7 @@ def command(
     level: Annotated[float, panel("Output")("The probability in each interval.", "P")] = 0.9,
     goodness_of_fit: Annotated[
         bool,
-        panel("Output")(
-            "For counts: expected frequencies and chi-square.", None, "--goodness-of-fit"
-        ),
+        panel("Output")("The fitted counts or sizes beside the data.", None, "--goodness-of-fit"),
     ] = False,
     save: Annotated[
         str | None,
@@ -75,6 +73,7 @@ def command(
     import bayesprem as bp
     from bayesprem.report import posterior_sections as sections
     from bayesprem.report.document import Document
+    from bayesprem.report.loss_sections import add_premium
 
     output.check(inputs=[data, reading.claims], outputs=[save])
     rule: Principle = parse_principle(principle)
@@ -91,19 +90,20 @@ def command(
         with working("Searching the contaminated priors"):
             bounds = bp.premium_bounds(model, experience, rule, **contaminated, **cover)
     if goodness_of_fit:
-        fit = bp.goodness_of_fit(model, experience)  # type: ignore[arg-type]
+        fit = bp.goodness_of_fit(model, experience)
     posterior = sampling.posterior(model, experience)
 
     document = Document("Posterior and premium", seed=getattr(posterior, "seed", None))
-    document.add_data(experience, data)
-    sections.add_posterior(document, posterior, level)
     with working("Pricing"):
-        sections.add_premium(document, posterior, rule, cover, level, in_full=bool(output.report))
-        sections.add_check(document, posterior, rule, cover)
-    if bounds:
-        sections.add_bounds(document, bounds)
+        add_premium(document, posterior, rule, cover, level, in_full=bool(output.report))
     if fit:
         sections.add_goodness(document, fit)
+    if bounds:
+        sections.add_bounds(document, bounds)
+    document.add_data(experience, data)
+    sections.add_posterior(document, posterior, level)
+    with working("Checking"):
+        sections.add_check(document, posterior, rule, cover)
     if save:
         posterior.save(save)
         say(f"Wrote {save}")

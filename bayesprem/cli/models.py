@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from bayesprem.model import Model
 
 
+SIZE_MODELS = "exponential, gamma, weibull, lognormal, pareto, single-parameter-pareto, "
+SIZE_MODELS += "generalized-pareto"
 _model, _sampling, _pricing = panel("Model"), panel("Sampling"), panel("Pricing")
 
 
@@ -30,9 +32,7 @@ class Modelling:
             "--model",
         ),
     ] = None
-    severity: Annotated[
-        str | None, _model("exponential, gamma, lognormal, pareto, 'TwoStream(...)'.", "NAME")
-    ] = None
+    severity: Annotated[str | None, _model(f"{SIZE_MODELS}, 'TwoStream(...)'.", "NAME")] = None
     prior: Annotated[
         list[str] | None,
         _model(
@@ -47,14 +47,14 @@ class Modelling:
         if self.severity is None:
             if data.totals is not None or data.amounts is not None:
                 raise InputError(
-                    "The data have amounts of money, so name a model for them: --severity "
-                    "exponential, gamma, lognormal or pareto."
+                    "The data have amounts of money, so name a model for them with --severity: "
+                    f"{SIZE_MODELS}."
                 )
             return _part(self.frequency or "poisson", "frequency", priors)
         if self.frequency is None and data.counts is None and data.totals is None:
             return _part(self.severity, "severity", priors)
         texts = {"frequency": self.frequency or "poisson", "severity": self.severity}
-        names = {kind: parse_model(text, kind).keywords() for kind, text in texts.items()}
+        names = {kind: vars(parse_model(text, kind)) for kind, text in texts.items()}
         own: dict[str, dict[str, Any]] = {kind: {} for kind in texts}
         for name, prior in priors.items():
             owners = [k for k in texts if name.startswith(f"{k}_")] or [
@@ -96,6 +96,11 @@ class Sampling:
             raise InputError(f"--exact draws nothing, so leave out {unused}.")
         choice("--sampler", self.sampler or "nuts", ("nuts", "metropolis"))
 
+    def if_asked(self) -> "Sampling":
+        """For a command that is exact unless it is given an option of sampling."""
+        self.check()
+        return self if self._given() else Sampling(exact=True)
+
     def posterior(self, model: "Model", data: "Experience | None") -> "Posterior":
         self.check()
         if self.exact:
@@ -116,8 +121,10 @@ class Terms:
     def keywords(self) -> dict[str, Any]:
         return {"exposure": self.next_exposure, "deductible": self.deductible, "limit": self.limit}
 
-    def check(self, model: "Model", data: "Experience") -> None:
-        """Refuse terms that the resolved model cannot price, before it is fitted."""
+    def check(self, model: "Model", data: "Experience", risks: int = 1) -> Any:
+        """The terms, unless the resolved model cannot price them. It need not be fitted yet."""
         from bayesprem.loss import terms
 
-        model.check_terms(data, terms.Terms.checked(**self.keywords()))
+        checked = terms.Terms.checked(**self.keywords(), risks=risks)
+        model.check_terms(data, checked)
+        return checked

@@ -1,6 +1,6 @@
 """``bayesprem stop-loss``: the price of the loss above each priority."""
 
-import re
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,31 +8,22 @@ import typer
 
 from bayesprem.cli.models import Modelling, Sampling, Terms
 from bayesprem.cli.options import Output, Reading, Without, panel
-from bayesprem.cli.parsing import parse_principle
+from bayesprem.cli.parsing import parse_amount, parse_principle
 from bayesprem.cli.portfolio import Portfolio
 from bayesprem.cli.running import working
 from bayesprem.errors import InputError
-from bayesprem.wording import option, quoted
+from bayesprem.wording import option
 
 if TYPE_CHECKING:
     from bayesprem.data.experience import Experience
     from bayesprem.model import Model
 
-_SCALES = {"": 1, "k": 1e3, "m": 1e6, "bn": 1e9}
 _pricing, _engine = panel("Pricing"), panel("Computing the distribution")
 
 
-def _amount(name: str, text: str | None, shares: bool = False) -> Any:
-    """2500000 or 2.5m; with ``shares``, a text such as 120% is handed on as it is."""
-    if text is None or (shares and text.strip().endswith("%")):
-        return text
-    form = r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(k|m|bn|)"
-    if found := re.fullmatch(form, text.strip().lower().replace("_", "")):
-        return float(found[1]) * _SCALES[found[2]]
-    share = ", or a share of the expected loss such as 120%" * shares
-    raise InputError(
-        f"{option(name)} takes one amount, such as 2500000 or 2.5m{share}; got {quoted(text)}."
-    )
+def _amount_or_share(flag: str, text: str) -> float | str:
+    """A share of the expected loss, such as 120%, is handed on as it is."""
+    return text if text.strip().endswith("%") else parse_amount(text, flag)
 
 
 @dataclass(frozen=True)
@@ -50,8 +41,8 @@ class Contract:
 
     def keywords(self) -> dict[str, Any]:
         return {
-            "priorities": [_amount("priority", x, True) for x in self.priority or ()] or None,
-            "limit": _amount("cover", self.cover, True),
+            "priorities": [_amount_or_share("--priority", x) for x in self.priority or ()] or None,
+            "limit": self.cover and _amount_or_share("--cover", self.cover),
             "principle": parse_principle(self.principle),
         }
 
@@ -61,7 +52,9 @@ class Engine:
     method: Annotated[
         str | None, _engine("fft, recursive or draws. By default a closed form, or fft.", "NAME")
     ] = None
-    step: Annotated[str | None, _engine("The grid's spacing; by default chosen.", "AMOUNT")] = None
+    step: Annotated[float | None, _engine("The grid's spacing; by default chosen.", "AMOUNT")] = (
+        None
+    )
     discretization: Annotated[
         str | None, _engine("round (the default with --step) or mean.", "NAME")
     ] = None
@@ -75,7 +68,7 @@ class Engine:
             seed = 1
         elif method != "draws" and sampled:
             seed = None
-        asked = {"step": _amount("step", self.step), "discretization": self.discretization}
+        asked = {"step": self.step, "discretization": self.discretization}
         asked |= {"method": method, "seed": seed}
         options(sampled, **asked)
         return asked
@@ -132,6 +125,9 @@ def command(
         str | None,
         panel("Sampling")("nuts or metropolis. Without one the posterior is exact.", "NAME"),
     ] = None,
+    risks: Annotated[
+        int, _pricing("Price the total of so many risks, each with that exposure.", "N")
+    ] = 1,
 ) -> None:
     """Price stop-loss covers and layers, with and without the uncertainty in the parameters.
 
@@ -139,13 +135,14 @@ def command(
     life-years. Otherwise DATA holds claims, to which counts and sizes are fitted.
     """
     from bayesprem.report import loss_sections, posterior_sections
-    from bayesprem.report.document import Document
+    from bayesprem.report.document import Document, file_name
+    from bayesprem.report.experience_sections import PastLosses
 
     output.check(inputs=[data, reading.claims, lives.portfolio])
     seed, sampling = sampling.seed, replace(sampling, sampler=sampler, seed=None)
-    sampling.check()
-    sampled = bool(sampling._given())
-    sampling = replace(sampling, seed=seed) if sampled else Sampling(exact=True)
+    sampling = sampling.if_asked()
+    sampled = not sampling.exact
+    sampling = replace(sampling, seed=seed) if sampled else sampling
     each, total, grid = terms.keywords(), contract.keywords(), engine.keywords(sampled, seed)
     spelling = {"decimal", "delimiter", "encoding"} if lives.portfolio else set()
     if data is None and (unused := sorted(reading.keywords().keys() - spelling)):
@@ -153,22 +150,27 @@ def command(
     experience = None if data is None else reading.load(data)
     model, notes = _model(modelling, lives, reading, experience)
     model, seen = model.prepare(experience)
-    terms.check(model, seen)
+    cover = terms.check(model, seen, risks)
     posterior = sampling.posterior(model, seen)
 
-    title = f"Stop-loss premiums for {lives.portfolio or data or 'a stated model'}"
-    document = Document(title, seed=getattr(posterior, "seed", grid["seed"]))
-    if experience is not None:
-        document.add_data(experience, data)
-    if lives.portfolio:
-        loss_sections.add_portfolio(document, posterior, lives.portfolio, notes)
-    posterior_sections.add_posterior(document, posterior)
+    name = file_name(lives.portfolio or data or "a stated model")
+    document = Document(f"Stop-loss premiums for {name}", getattr(posterior, "seed", grid["seed"]))
+    with working("Pricing"):
+        loss, plug_in = (
+            p.predictive(**each, **grid, risks=risks) for p in (posterior, posterior.plug_in())
+        )
+        past = PastLosses(math.nan) if lives.portfolio else PastLosses.of(posterior, cover)
+        loss_sections.add_stop_loss(document, loss, plug_in, past, cover, **total)
+        past.add_to(document, model.has_sizes)
+        if lives.portfolio:
+            loss_sections.add_portfolio(document, posterior, lives.portfolio, notes)
+        loss_sections.add_loss(document, loss, plug_in, cover)
+        if experience is not None:
+            document.add_data(experience, data)
+        posterior_sections.add_posterior(document, posterior)
+        posterior_sections.add_check(document, posterior, None, each)
+        loss_sections.add_accuracy(document, loss.check())
     if lives.portfolio and not sampled:
         # The table of classes says the same in fewer lines.
         document.sections["model"].in_terminal = document.sections["posterior"].in_terminal = False
-    with working("Pricing"):
-        posterior_sections.add_check(document, posterior, None, each)
-        loss, plug_in = (p.predictive(**each, **grid) for p in (posterior, posterior.plug_in()))
-        loss_sections.add_loss(document, loss, plug_in, each)
-        loss_sections.add_priorities(document, loss, plug_in, **total)
     output.show(document)

@@ -212,3 +212,35 @@ def period_positions(period: Any) -> np.ndarray:
             "Use years, dates, labels like 2024Q3, or an ordered categorical."
         )
     return times
+
+
+def period_after(period: Any) -> str | None:
+    """The period that follows the last; None if the labels do not show it.
+
+    >>> period_after([2023, 2024]), period_after(["Q4 2021"]), period_after(["2021-07-01"])
+    ('2025', '2022Q1', '2022-07-01')
+    """
+    labels = [as_text(label) for label in dict.fromkeys(period)]
+    if not (found := spans(labels)):
+        return str(max(map(int, labels)) + 1) if all(map(str.isdecimal, labels)) else None
+    last = max(found)
+    start = _days_later(last.start, steps(found)[1]) if last.kind == "day" else last.end
+    return str(Span(start, last.kind).label)
+
+
+def _days_later(day: date, years: float) -> date:
+    """One period of that length later: whole months, unless it is shorter than one."""
+    if years < 1 / 13:
+        return day + timedelta(round(365.25 * years))
+    later = months_later(day, round(12 * years))
+    is_month_end = (day + timedelta(1)).day == 1
+    return (pd.Timestamp(later) + pd.offsets.MonthEnd(0)).date() if is_month_end else later
+
+
+def periods_until(period: Any, to: Any) -> float | None:
+    """How many periods after the last ``to`` lies; None if it is not written like them."""
+    labels = [as_text(label) for label in dict.fromkeys(period)]
+    if (own := spans(labels)) and steps(own)[1] == 1 and re.fullmatch(_YEAR, as_text(to)):
+        return int(as_text(to)) - max(own).start.year  # the treaty year that starts then
+    times = _times([*labels, as_text(to)])
+    return None if times is None else float(times[-1] - times[:-1].max())

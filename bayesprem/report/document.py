@@ -16,10 +16,13 @@ import platform
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from bayesprem import formatting
 from bayesprem.formatting import Format
+from bayesprem.report import labels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -98,8 +101,14 @@ class Table:
     def data(self) -> list[dict[str, Any]]:
         columns = self._values(None)
         names = ["name" if name is None else str(name) for name, _, _ in columns]
-        rows = zip(*(values for _, values, _ in columns), strict=True)
+        rows = zip(*(_whole_ids(values) for _, values, _ in columns), strict=True)
         return [dict(zip(names, row, strict=True)) for row in rows]
+
+
+def _whole_ids(values: list[Any]) -> list[Any]:
+    """Most readers of JSON round a number above 2⁵³, so a column with such an id is text."""
+    is_long = any(type(value) is int and abs(value) > 2**53 for value in values)
+    return [str(x) if type(x) is int else x for x in values] if is_long else values
 
 
 @dataclass(frozen=True)
@@ -143,6 +152,18 @@ class Section:
         """
         self._add(key, Table(frame, title, formats or {}, headings or {}, rows))
 
+    def priced(
+        self,
+        key: str,
+        frame: pd.DataFrame,
+        title: str | None = None,
+        formats: Mapping[Any, Format] | None = None,
+    ) -> None:
+        """A table in full, with the usual headings and formats of `labels`."""
+        headings = {name: labels.heading(name) for name in [*frame.index.names, *frame]}
+        formats = labels.FORMATS | dict(formats or {})
+        self.table(key, frame, title, formats=formats, headings=headings, rows=len(frame))
+
     def figure(self, key: str, draw: Callable[[], Any], caption: str) -> None:
         """``draw`` returns a Matplotlib Figure or Axes, and is called only for a web page."""
         self._add(key, Figure(draw, caption))
@@ -184,7 +205,7 @@ class Document:
     ) -> Section:
         """Add the section that says what was read."""
         section, weights = self.section(key, title), data.row_weights
-        section.fact("source", str(source))
+        section.fact("source", str(source), format=file_name)
         if data.policies is not None:
             section.fact("policies", data.policies.sum())
         if len(data):
@@ -202,10 +223,16 @@ class Document:
             section.fact("amounts", len(data.amounts), "Single amounts")
             section.fact("sum_of_amounts", data.amounts.sum(), "Their sum", "money")
             section.fact("largest_amount", data.amounts.max(initial=0), "The largest", "money")
-        if data.threshold:
-            section.fact("threshold", data.threshold, format="money")
+        if data.censored is not None:
+            section.fact("censored", data.censored.sum(), "Stopped at a policy limit")
+        if data.highest_threshold:
+            section.fact("threshold", data.lowest_threshold, format="money")
+        if data.highest_threshold > data.lowest_threshold:
+            section.fact("highest_threshold", data.highest_threshold, format="money")
         if data.factors:
             section.fact("factors", list(data.factors))
+        if data.covariates:
+            section.fact("covariates", list(data.covariates))
         section.text("notes", list(data.notes))
         return section
 
@@ -223,10 +250,13 @@ class Document:
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
 
 
+def file_name(path: str) -> str:
+    """A reader needs no folders. They are in the JSON, and in the record of the command."""
+    return PurePath(path).name
+
+
 def versions() -> dict[str, str]:
     """Those of the package, Python, and the libraries that took part in this run."""
-    from importlib.metadata import version
-
     used = {name: version(name) for name in _LIBRARIES if name in sys.modules}
     return {"bayesprem": version("bayesprem"), "python": platform.python_version(), **used}
 

@@ -6,6 +6,7 @@ import io
 from importlib.resources import files
 
 import jinja2
+import numpy as np
 
 from bayesprem.files import FilePath, replacing
 from bayesprem.formatting import printable
@@ -54,7 +55,6 @@ def to_html(document: Document) -> str:
 def _picture(item: Figure) -> str:
     """The figure as a PNG, in base 64."""
     import matplotlib.pyplot as plt
-    import numpy as np
 
     with plt.ioff():
         drawn = np.ravel(np.array(item.draw(), dtype=object))[0]

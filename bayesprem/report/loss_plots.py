@@ -5,13 +5,12 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from bayesprem import formatting
-from bayesprem.errors import InfinitePremium, InputError
+from bayesprem.errors import InfinitePremium
 from bayesprem.loss.cover import Cover
 from bayesprem.report import canvas
 
@@ -62,11 +61,7 @@ def _scale(ax: Any, values: np.ndarray, label: Any) -> None:
 
 
 def plot_loss(loss: LossDistribution, plug_in: LossDistribution | None, axes: Any) -> Figure:
-    if axes is None:
-        axes = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")[1]
-    if np.size(axes) != 2:
-        raise InputError("axes must be two Matplotlib axes, as from plt.subplots(1, 2).")
-    (left, right), (x, jumps) = map(canvas.axes, np.ravel(axes)), _losses(loss)
+    (left, right), (x, jumps) = canvas.pair(axes), _losses(loss)
     covers = [each.cover for each in (loss, plug_in) if each is not None]
     chances, prices = [c.sf(x) for c in covers], [_stop_loss(c, x) for c in covers]
     for chance, price, style in zip(chances, prices, _STYLES, strict=False):

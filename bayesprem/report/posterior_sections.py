@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayesprem import formatting
-from bayesprem.errors import AccuracyWarning, NoExactAnswerError, interval, warn
+from bayesprem.errors import AccuracyWarning, NoExactAnswerError, warn
 from bayesprem.inference.sampled import SampledPosterior
-from bayesprem.loss.terms import Terms
 from bayesprem.priors import Mixture
+from bayesprem.report import labels
 
 if TYPE_CHECKING:
     from bayesprem.analysis.goodness_of_fit import GoodnessOfFit
@@ -18,6 +17,8 @@ if TYPE_CHECKING:
     from bayesprem.inference.posterior import Posterior
     from bayesprem.principles import Principle
     from bayesprem.report.document import Document
+
+ROOTOGRAM = "Bars hang from the expected curve, and should end at 0."
 
 
 def _chains(posterior: Posterior) -> Any:
@@ -32,8 +33,8 @@ def add_posterior(document: Document, posterior: Posterior, level: float = 0.9) 
     section = document.section("model", "Model")
     section.fact("name", model.title())
     shown = [p if isinstance(p, float | int) else repr(p) for p in priors.values()]
-    index = pd.Index(list(priors), name="parameter")
-    section.table("priors", pd.DataFrame({"prior": [str(p) for p in shown]}, index))
+    frame = pd.DataFrame({"prior": map(str, shown)}, pd.Index(list(priors), name="parameter"))
+    section.table("priors", frame, formats={"prior": labels.short_prior})
 
     section = document.section("posterior", "Posterior")
     free, sampled = any(isinstance(p, str) for p in shown), isinstance(posterior, SampledPosterior)
@@ -55,45 +56,6 @@ def add_posterior(document: Document, posterior: Posterior, level: float = 0.9) 
     if free and sampled:
         caption = "The chains, which should overlap and show no trend."
         section.figure("traces", lambda: _chains(posterior), caption)
-
-
-def add_premium(
-    document: Document,
-    posterior: Posterior,
-    principle: Principle,
-    cover: dict[str, Any],
-    level: float,
-    *,
-    in_full: bool,
-) -> None:
-    """The Bayes premium where the principle has one, and otherwise the predictive premium."""
-    section = document.section("premium", "Premium for next period")
-    style = "money" if posterior.model.has_sizes else None
-    section.fact("principle", repr(principle))
-    section.fact("exposure", cover["exposure"])
-    for name in ("deductible", "limit"):
-        if cover[name]:
-            section.fact(name, cover[name], f"{name.capitalize()} on each claim", "money")
-    two_step = principle.has_bayes_premium
-    loss = posterior.predictive(**cover) if in_full or not two_step else None
-    premium = posterior.bayes_premium(principle, **cover) if two_step else loss.premium(principle)  # type: ignore[union-attr]
-    section.fact("kind", "Bayes" if two_step else "predictive")
-    section.fact("premium", float(premium), format=style)
-    if premium.mcse:
-        caveat = "" if premium.reliable else " (unreliable: heavy tail)"
-        section.fact(
-            "mcse", premium.mcse, f"Monte Carlo error{caveat}", lambda x: formatting.number(x, 2)
-        )
-    lower, upper = posterior.risk(Terms.checked(**cover)).expected_loss_quantiles(interval(level))
-    within = f"Expected loss, {formatting.percent(level)} interval"
-    section.fact("lower", lower, f"{within} from", style)
-    section.fact("upper", upper, f"{within} to", style)
-    if loss is not None:
-        levels = [0.5, 0.9, 0.99, 0.995]
-        frame = pd.DataFrame({"loss": loss.quantile(levels)}, pd.Index(levels, name="probability"))
-        formats = {"probability": "percent", "loss": style}
-        section.table("quantiles", frame, "Quantiles of next period's loss", formats=formats)
-        section.figure("loss", loss.plot, "Next period's loss, parameter uncertainty included.")
 
 
 def add_check(
@@ -120,7 +82,7 @@ def add_check(
         )
     section.fact("ok", bool(frame["ok"].all()), "All within 4 standard errors")
     notes = [f"{name}: {note}." for name, note in frame.pop("note").items() if note]
-    formats: dict[str, Any] = {"z": ".1f", "mcse": lambda x: formatting.number(x, 2)}
+    formats: dict[str, Any] = {"z": ".1f", "mcse": labels.two_digits}
     section.table("rows", frame, formats=formats)
     section.text("notes", notes)
 
@@ -144,15 +106,15 @@ def add_bounds(document: Document, bounds: PremiumBounds) -> None:
 def add_goodness(document: Document, fit: GoodnessOfFit) -> None:
     section = document.section("goodness_of_fit", "Goodness of fit, at maximum likelihood")
     section.table("parameters", pd.DataFrame({"estimate": fit.parameters}).rename_axis("parameter"))
-    labels = {
+    names = {
         "log_likelihood": "Log-likelihood",
         "aic": "AIC",
         "bic": "BIC",
         "chi_square": "Chi-square",
     }
-    for key, label in labels.items():
+    for key, label in names.items():
         section.fact(key, getattr(fit, key), label, ",.2f")
     section.fact("df", fit.df, "Degrees of freedom")
     section.fact("p_value", fit.p_value, "p-value")
     section.table("classes", fit.pooled, formats={"expected": ",.1f"})
-    section.figure("rootogram", fit.plot, "Bars hang from the expected curve, and should end at 0.")
+    section.figure("fit", fit.plot, ROOTOGRAM if fit.curve is None else labels.TAIL)

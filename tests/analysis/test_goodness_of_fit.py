@@ -85,3 +85,22 @@ def test_sizes_need_single_amounts():
         bp.goodness_of_fit(severity.Exponential(), bp.Experience(counts=[2], totals=[5]))
     with pytest.raises(bp.InputError, match="pool_from"):
         bp.goodness_of_fit(severity.Exponential(), bp.Experience(amounts=[1, 2]), pool_from=2)
+
+
+def test_a_trend_that_fits_exactly():
+    fit = bp.goodness_of_fit(frequency.Poisson(trend=True), bp.Experience(counts=[8, 12, 18, 27]))
+    assert fit.parameters == pytest.approx({"rate": 40.5, "trend": math.log(1.5)}, rel=1e-4)
+    expected = stats.poisson.pmf(10, [8, 12, 18, 27]).sum()
+    assert fit.table["expected"][10] == pytest.approx(expected, rel=1e-3)
+
+
+def test_thresholds_and_limits_leave_the_test_its_level():
+    rng, sizes, p_values = np.random.default_rng(1), severity.SingleParameterPareto(alpha=2), []
+    for _ in range(60):
+        starts, limits = rng.choice([100, 200], 150), rng.choice([300, np.inf], 150)
+        amounts = starts * (1 + rng.pareto(2, 150))
+        data = bp.Experience(
+            amounts=np.minimum(amounts, limits), threshold=starts, censored=amounts >= limits
+        )
+        p_values.append(bp.goodness_of_fit(sizes, data).p_value)
+    assert stats.kstest(p_values, "uniform").pvalue > 0.001

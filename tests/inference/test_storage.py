@@ -41,6 +41,16 @@ CASES = {
         severity.TwoStream(nu=0.8, mu=1, delta=2, sigma=1),
         bp.Experience(amounts=[0.4, 3]),
     ),
+    "a threshold and a limit for each claim": (
+        severity.Exponential(rate=GAMMA),
+        bp.Experience(amounts=[3, 5, 9], threshold=[1, 4, 2], censored=[False, False, True]),
+    ),
+    "indexed, with a trend": (
+        bp.Compound(frequency.Poisson(rate=GAMMA, trend=0.02), severity.Exponential(rate=GAMMA)),
+        bp.Experience(amounts=[[3, 5], [], [4]], period=[2021, 2022, 2023], threshold=2)
+        .indexed(0.05, to=2025)
+        .above(3),
+    ),
     "pairs": (
         frequency.BivariateTruncatedGeneralizedPoisson(theta=1, lam=0),
         bp.Experience(counts=[(0, 1), (2, 1)]),
@@ -102,6 +112,14 @@ def test_a_sampled_posterior_comes_back_whole(tmp_path):
     assert loaded.summary().equals(posterior.summary())
     assert loaded.predictive().stop_loss(300) == posterior.predictive().stop_loss(300)
     assert "diverging" in loaded.idata.sample_stats
+
+
+@pytest.mark.parametrize(("censored", "format"), [(None, 1), ([False, True], 2)])
+def test_the_oldest_format_that_will_do_is_written(censored, format, tmp_path):
+    data = bp.Experience(amounts=[1, 2], censored=censored)
+    severity.Exponential(rate=GAMMA).exact(data).save(tmp_path / "it.nc")
+    with h5py.File(tmp_path / "it.nc") as file:
+        assert json.loads(file["bayesprem"].attrs["description"])["format"] == format
 
 
 def test_an_interrupted_save_leaves_the_old_file(tmp_path, monkeypatch):

@@ -50,6 +50,13 @@ def test_json_is_valid_and_whole(document):
     assert found["versions"]["numpy"] == np.__version__
 
 
+def test_long_ids_keep_their_digits(document):
+    frame = pd.DataFrame({"n": [1, 2]}, pd.Index([7, 2**53 + 1], name="risk"))
+    document.section("ids", "Ids").table("rows", frame)
+    rows = json.loads(document.to_json())["ids"]["rows"]
+    assert rows == [{"risk": "7", "n": 1}, {"risk": "9007199254740993", "n": 2}]
+
+
 def test_a_key_is_used_once(document):
     with pytest.raises(KeyError):
         document.section("seed", "Seed")
