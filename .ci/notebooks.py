@@ -27,6 +27,7 @@ CELL_SECONDS = 600
 _OURS = "|".join(kind.__name__ for kind in bp.BayespremWarning.__subclasses__())
 # Python prints a warning between the path of the kernel's scratch file and a line of its source.
 _WARNING = re.compile(rf"^.+?:\d+: ((?:{_OURS}): .*\n)(?:  .*\n)?", re.MULTILINE)
+_PROGRESS = re.compile(r"^.* \((\d+ %, )?\d+ s\)\n", re.MULTILINE)
 
 
 def execute(path: Path) -> nbformat.NotebookNode:
@@ -45,13 +46,16 @@ def execute(path: Path) -> nbformat.NotebookNode:
 
 
 def tidy(notebook: nbformat.NotebookNode) -> list[str]:
-    """Take the paths out of the package's warnings, and return what else is on standard error."""
+    """Drop progress and the paths in our warnings, and return what else is on standard error."""
     stray = []
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
             if output.get("name") == "stderr":
+                output.text = _PROGRESS.sub("", output.text)
                 stray += _WARNING.sub("", output.text).strip().splitlines()
                 output.text = _WARNING.sub(r"\1", output.text)
+        if "outputs" in cell:
+            cell.outputs = [output for output in cell.outputs if output.get("text", True)]
     return stray
 
 

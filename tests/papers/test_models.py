@@ -1,7 +1,11 @@
 """Each paper's plain PyMC model, sampled by PyMC itself, against the exact posterior."""
 
+import ast
+import inspect
+import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pymc as pm
@@ -57,3 +61,17 @@ def test_the_exact_posteriors_do_without_pymc():
         "import sys, bayesprem as bp; bp.papers.stop_loss.exact(); sys.exit('pymc' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("paper", PAPERS, ids=bp.papers.__all__)
+def test_a_notebook_shows_the_very_same_model(paper):
+    def blocks(source):
+        return {ast.dump(x) for x in ast.walk(ast.parse(source)) if isinstance(x, ast.With)}
+
+    shown = set()
+    for path in (Path(__file__).parents[2] / "notebooks").glob("*.ipynb"):
+        for cell in json.loads(path.read_text("utf-8"))["cells"]:
+            if cell["cell_type"] == "code":
+                shown |= blocks("".join(cell["source"]))
+    (block,) = blocks(inspect.getsource(paper.model))
+    assert block in shown
