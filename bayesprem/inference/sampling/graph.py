@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -97,7 +98,8 @@ class Graph:
                     "the rate of Poisson counts or of exponential sizes can, and not from totals "
                     "alone. Use exact(), or a narrow continuous component."
                 )
-            family, numbers = pm.Mixture, [self.number(weights), list(map(self.prior, parts))]
+            family: Any = pm.Mixture
+            numbers = {"w": self.number(weights), "comp_dists": list(map(self.prior, parts))}
             if name:  # PyMC finds no transform for components of different kinds or ranges.
                 lower, upper = (x if np.isfinite(x) else None for x in prior.support)
                 options["default_transform"] = None if lower is None else Interval(lower, upper)
@@ -106,8 +108,12 @@ class Graph:
             family = getattr(pm, kind, None) or getattr(distributions, kind, None)
             if family is None:
                 raise InputError(f"PyMC has no distribution for the prior {prior!r}. Use exact().")
-            numbers = [self.number(x) for x in prior.keywords().values()]
-        return family(self.name(name), *numbers, **options) if name else family.dist(*numbers)
+            numbers = {key: self.number(x) for key, x in prior.keywords().items()}
+        # Where PyMC has other names for them, as for a Gamma's shape and rate, it has our order.
+        theirs = inspect.signature(family.dist).parameters
+        if not numbers.keys() <= theirs.keys():
+            numbers = dict(zip(theirs, numbers.values(), strict=False))
+        return family(self.name(name), **numbers, **options) if name else family.dist(**numbers)
 
     def parameter(self, name: str, via: Callable[[Tensor], Tensor] | None = None) -> Tensor:
         """A random variable with the parameter's prior, or its fixed value.
