@@ -37,7 +37,6 @@ if TYPE_CHECKING:
 Data = Annotated[
     str, typer.Argument(help="A CSV, TSV, xlsx or Parquet file, or a bundled data set's name.")
 ]
-_LONGEST_RANGE = 10_000
 _EITHER = "AMOUNT|COLUMN"
 
 
@@ -84,7 +83,10 @@ class Reading:
     ] = None
     periods: Annotated[
         str | None,
-        _column("The periods that a claims file covers: 11, 1980..1990 or a list.", metavar="TEXT"),
+        _column(
+            "The periods that a claims file covers: 11, 1980..1990, 2021Q1..2024Q4 or a list.",
+            metavar="TEXT",
+        ),
     ] = None
     where: Annotated[
         list[str] | None, _column("Only rows with this value. Repeatable.", metavar="COLUMN=VALUE")
@@ -153,18 +155,8 @@ def _pairs(flag: str, texts: list[str], form: str) -> dict[str, list[str]]:
 def _periods(text: str) -> int | list[Any]:
     if re.fullmatch(r"\s*\d{1,9}\s*", text):
         return int(text)
-    periods: list[Any] = []
-    for part in filter(None, map(str.strip, text.split(","))):
-        if ends := re.fullmatch(r"(\d{1,9})\.\.(\d{1,9})", part) or re.fullmatch(
-            r"(\d{4})[-–:](\d{4})", part
-        ):
-            first, last = int(ends[1]), int(ends[2])
-            if not 0 <= last - first < _LONGEST_RANGE:
-                raise InputError(f"--periods {part} must run upwards, like 1980..1990.")
-            periods.extend(range(first, last + 1))
-        else:
-            periods.append(part)
-    return periods
+    parts = filter(None, map(str.strip, text.split(",")))
+    return [re.sub(r"^(\d{4})[-–:](\d{4})$", r"\1..\2", part) for part in parts]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesprem.data import columns, consistency, indexing
+from bayesprem.data import columns, consistency, indexing, labels
 from bayesprem.errors import InputError
 
 _OPEN_CLASS = re.compile(r"(?:(?:≥|>=)\s*(\d+)|(\d+)\s*\+)")
@@ -115,10 +115,10 @@ class Experience:
             self, sizes | ({} if lengths is None else {"amounts": len(lengths)})
         )
         if threshold is None and self.row_thresholds is not None and len(self):
-            rows, by_row = self.amount_rows, self.row_thresholds
-            is_placed = rows is not None and len(rows) and rows.min() >= 0
+            owners, by_row = self.amount_rows, self.row_thresholds
+            is_placed = owners is not None and len(owners) and owners.min() >= 0
             vars(self)["threshold"] = columns.thresholds(
-                by_row[rows] if is_placed else by_row.min()
+                by_row[owners] if is_placed else by_row.min()
             )
         consistency.check_rows(self)
         consistency.check_amounts(self, lengths)
@@ -179,7 +179,7 @@ class Experience:
         return float(max(np.max(self.threshold), by_row))
 
     def common_threshold(self) -> float:
-        """The one threshold of all claims, which counts need; an `InputError` if they differ."""
+        """Returns: The one threshold of all claims, which counts need; an error if they differ."""
         low, high = self.lowest_threshold, self.highest_threshold
         if self.row_thresholds is not None:
             low = self.row_thresholds.min(initial=low)
@@ -278,7 +278,7 @@ class Experience:
         return self.lowest_threshold if self.row_thresholds is None else None
 
     def keywords(self) -> dict[str, Any]:
-        """The arguments that would make this experience again."""
+        """Returns: The arguments that would make this experience again."""
         arguments = dict(vars(self))
         second = arguments.pop("second_counts")
         if second is not None:
@@ -292,19 +292,19 @@ class Experience:
         return {name: values for name, values in given.items() if values is not None}
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows, with their factors and covariates. `claims_frame` has the single amounts."""
+        """Returns: The rows, with their factors and covariates. See also `claims_frame`."""
         return pd.DataFrame(
             {re.sub("^(factor|covariate) ", "", name): v for name, v in self._columns().items()}
         )
 
     def claims_frame(self) -> pd.DataFrame:
-        """The single amounts, each with its threshold, its censoring, and its risk and period."""
+        """Returns: The single amounts, each with its threshold, censoring, risk and period."""
         frame = pd.DataFrame({"amount": () if self.amounts is None else self.amounts})
         frame["threshold"] = self.thresholds
         frame["censored"] = False if self.censored is None else self.censored
         for name in ("risk", "period"):
-            if self.amount_rows is not None and (labels := getattr(self, name)) is not None:
-                frame[name] = pd.Series(labels).reindex(self.amount_rows).array
+            if self.amount_rows is not None and (column := getattr(self, name)) is not None:
+                frame[name] = pd.Series(column).reindex(self.amount_rows).array
         return frame
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -323,11 +323,14 @@ class Experience:
         mine, theirs = (
             d._columns()
             | {"amounts": d.amounts, "rows": d.amount_rows, "thresholds": d.thresholds}
-            | {"lowest": d.lowest_threshold, "censored": np.flatnonzero(d.censored)}
+            | {"lowest": d.lowest_threshold, "censored": d.claims_frame().query("censored").index}
             for d in (self, other)
         )
         return mine.keys() == theirs.keys() and all(
-            np.array_equal(np.asarray(mine[name]), np.asarray(theirs[name])) for name in mine
+            labels.are_alike(mine[name], theirs[name])
+            if name in ("risk", "period") or name.startswith("factor ")
+            else np.array_equal(np.asarray(mine[name]), np.asarray(theirs[name]))
+            for name in mine
         )
 
     def __repr__(self) -> str:

@@ -4,6 +4,9 @@ A period is a year, a split year (2021/22), a half-year, a quarter, a month, a w
 plain number such as 7 or "Year 7".
 """
 
+import bisect
+import calendar
+import itertools
 import numbers
 import re
 from collections.abc import Iterable
@@ -14,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from bayesprem.data.dates import full_year, month_number, parse_date
+from bayesprem.data.labels import places, spelling
 from bayesprem.errors import InputError
 from bayesprem.wording import listing
 
@@ -52,12 +56,20 @@ class Span(NamedTuple):
     start: date
     kind: str
 
+    def later(self, periods: int) -> "Span":
+        if self.kind in _DAYS_IN:
+            return Span(self.start + timedelta(periods * _DAYS_IN[self.kind]), self.kind)
+        return Span(months_later(self.start, periods * _MONTHS_IN[self.kind]), self.kind)
+
     @property
     def end(self) -> date:
         """The first day after the period."""
-        if self.kind in _DAYS_IN:
-            return self.start + timedelta(_DAYS_IN[self.kind])
-        return months_later(self.start, _MONTHS_IN[self.kind])
+        return self.later(1).start
+
+    @property
+    def number(self) -> int:
+        """The label's digits alone, as in 202112."""
+        return int(re.sub(r"\D", "", str(self.label)))
 
     @property
     def label(self) -> int | str:
@@ -76,7 +88,8 @@ class Span(NamedTuple):
 
 def months_later(day: date, months: int) -> date:
     """The same day of a later month, or that month's last."""
-    return (pd.Timestamp(day) + pd.DateOffset(months=months)).date()
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, calendar.monthrange(year, month + 1)[1]))
 
 
 def as_text(label: Any) -> str:
@@ -84,12 +97,12 @@ def as_text(label: Any) -> str:
     if isinstance(label, pd.Period):
         is_usual = label.freqstr in ("Y-DEC", "Q-DEC", "M")
         return str(label if is_usual else label.start_time.date())
-    if isinstance(label, numbers.Real) and float(label).is_integer():
-        return str(int(label))  # type: ignore[call-overload]
-    return str(label).strip()
+    return spelling(label) if isinstance(label, numbers.Real) else str(label).strip()
 
 
-def _span(text: str, kind: str) -> Span | None:
+def span_of(label: Any, kind: str) -> Span | None:
+    """The label as that kind of period, if it can be one."""
+    text = as_text(label)
     if kind == "day":
         day = parse_date(text)
         return None if day is None else Span(day, kind)
@@ -111,15 +124,17 @@ def _span(text: str, kind: str) -> Span | None:
         return None
 
 
-def best_spans(labels: Iterable[Any]) -> list[Span | None]:
+def best_spans(labels: Iterable[Any], likeliest: str | None = None) -> list[Span | None]:
     """The labels as the kind of period that fits most of them, with None for the others."""
     texts = [as_text(label) for label in labels]
     kinds = [*_PATTERNS, "day"]
-    if len(set(texts)) == 1 and re.fullmatch(r"\d{4}-?\d\d", texts[0]):
+    if likeliest:
+        kinds.insert(0, likeliest)
+    elif len(set(texts)) == 1 and re.fullmatch(r"\d{4}-?\d\d", texts[0]):
         kinds.insert(0, "month")  # 2011-12 by itself
     sample = texts[:: len(texts) // 200 + 1]
-    kind = max(kinds, key=lambda kind: sum(_span(text, kind) is not None for text in sample))
-    return [_span(text, kind) for text in texts]
+    kind = max(kinds, key=lambda kind: sum(span_of(text, kind) is not None for text in sample))
+    return [span_of(text, kind) for text in texts]
 
 
 def spans(labels: Iterable[Any]) -> list[Span] | None:
@@ -244,3 +259,56 @@ def periods_until(period: Any, to: Any) -> float | None:
         return int(as_text(to)) - max(own).start.year  # the treaty year that starts then
     times = _times([*labels, as_text(to)])
     return None if times is None else float(times[-1] - times[:-1].max())
+
+
+def holding(periods: Any, claims: Any) -> np.ndarray:
+    """The position of the period that each claim falls in, or −1.
+
+    Args:
+        periods: Distinct periods. A date among them is the first day of one.
+        claims: Each claim's date, or its period: one of the same kind, or a shorter one.
+
+    >>> holding(["2021H1", "2021H2"], ["2021-07-01", "2022-01-01"])
+    array([ 1, -1])
+    """
+    codes, distinct = pd.factorize(claims if hasattr(claims, "dtype") else pd.Series(claims))
+    outer = spans(periods)
+    inner = best_spans(distinct, outer[0].kind) if outer and len(distinct) else []
+    if not outer or not any(inner) or len(set(outer)) < len(outer):
+        return places(periods, distinct)[codes]
+    kinds = {outer[0].kind, next(filter(None, inner)).kind}
+    if "split year" in kinds and len(kinds) > 1:
+        raise InputError(
+            "A label such as 2021/22 does not say on which day its year starts. Label the claims "
+            "and the periods alike, or give the claims' dates and each period's first day."
+        )
+    order = sorted(range(len(outer)), key=outer.__getitem__)
+    starts, ends = [outer[i].start for i in order], [outer[i].end for i in order]
+    if outer[0].kind == "day":
+        years = steps(outer)[1]
+        ends = [_days_later(start, years) for start in starts]
+        # A renewal date may move by some days. A longer gap is a period that was not observed.
+        for i, following in enumerate(starts[1:]):
+            ends[i] = following if (following - ends[i]).days < 36 * years else ends[i]
+
+    def place(span: Span | None) -> int:
+        i = bisect.bisect_right(starts, span.start) - 1 if span else -1
+        return order[i] if span and i >= 0 and span.end <= ends[i] else -1
+
+    return np.array(list(map(place, inner)))[codes]
+
+
+def between(first: str, last: str) -> list[int | str]:
+    """Every period from one to another, both included. First days give years.
+
+    >>> between("2021Q4", "Q2 2022"), between("2021-07-01", "2022-07-01")
+    (['2021Q4', '2022Q1', '2022Q2'], ['2021-07-01', '2022-07-01'])
+    """
+    if not (ends := spans([first, last])):
+        return []
+    start, end = ends
+    if start.kind == "day":
+        run = (Span(months_later(start.start, 12 * i), "day") for i in itertools.count())
+    else:
+        run = (start.later(i) for i in itertools.count())
+    return [span.label for span in itertools.takewhile(end.__ge__, run)]

@@ -10,7 +10,7 @@ from bayesprem.data.experience import Experience
 from bayesprem.data.readers import frequency_tables
 from bayesprem.data.readers.counting import count_claims
 from bayesprem.data.readers.joining import join as join_claims
-from bayesprem.data.readers.period_columns import as_years_if_yearly
+from bayesprem.data.readers.period_columns import as_years_if_yearly, warn_of_repeats
 from bayesprem.data.readers.rows import COVARIATE, FACTOR, Rows
 from bayesprem.data.readers.sources import open_table
 from bayesprem.data.readers.table import Format, Remarks, Table, plain
@@ -36,7 +36,7 @@ def read(
     limits: float | str | None = None,
     policies: str | None = None,
     ratios: str | None = None,
-    periods: int | Iterable[Any] | None = None,
+    periods: int | str | Iterable[Any] | None = None,
     where: Mapping[str, Any] | None = None,
     join: Mapping[str, str] | None = None,
     decimal: str | None = None,
@@ -66,7 +66,8 @@ def read(
             no limit. An amount that reaches its limit is censored.
         policies: In a frequency table, the column that says how many policies each class has.
         ratios: The column of losses per unit of exposure, in place of ``totals``.
-        periods: For a claims file alone, how many periods were observed, or a list of them.
+        periods: For a claims file alone, how many periods were observed, a list of them, or
+            a range such as ``"2021Q1..2024Q4"``.
         where: Keep only rows with these values: ``{"County": "Dane", "Year": [2023, 2024]}``.
         join: The claims file's names for the columns to join on, where they differ:
             ``{"Year": "LossDate"}``.
@@ -75,6 +76,9 @@ def read(
         encoding: Such as ``"cp1250"``, if it is guessed wrongly.
         dates: ``"dmy"`` or ``"mdy"``, if the dates do not show it.
         sheet: A workbook's sheet, if several have the columns.
+
+    Returns:
+        The experience.
 
     >>> from bayesprem import datasets
     >>> read(datasets.path("shunters"), counts="claims", policies="policies")
@@ -304,6 +308,8 @@ def _policy_columns(rows: Rows) -> dict[str, Any]:
         arguments["period"] = as_years_if_yearly(
             table, used["period"], values["period"], values.get("risk")
         )
+        if "risk" in values and not used.keys() & {"exposure", "policies"}:
+            warn_of_repeats(table, values["risk"], arguments["period"])
     for group, prefix in (("factors", FACTOR), ("covariates", COVARIATE)):
         arguments[group] = {r[len(prefix) :]: v for r, v in values.items() if r.startswith(prefix)}
     return arguments | {"counts": counts, "is_open": rows.is_open}

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import polars as pl
 
-from bayesprem.data.frames import from_pandas
+from bayesprem.data.frames import from_pandas, refuse_if_forked
 from bayesprem.data.readers.identifiers import FORMULA
 from bayesprem.data.xlsx_writer import write_sheets
 from bayesprem.errors import InputError
@@ -104,6 +104,7 @@ def write_workbook(
 
 
 def _columns(frame: pd.DataFrame) -> pl.DataFrame:
+    refuse_if_forked()
     index = frame.index
     named = [(n, index.get_level_values(i)) for i, n in enumerate(index.names) if n is not None]
     columns: dict[str, pl.Series] = {}

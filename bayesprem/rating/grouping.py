@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,10 +95,3 @@ def combine(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         if len(distinct) > 1:
             codes, first = _codes(codes * len(distinct) + more)
     return codes, first
-
-
-def text_of(label: Any) -> str:
-    """One spelling for a label, so that 3, 3.0 and "3" match across files."""
-    if isinstance(label, float | np.floating) and float(label).is_integer():
-        return str(int(label))
-    return str(label)

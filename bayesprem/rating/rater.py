@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
+from bayesprem.data import labels
 from bayesprem.data.experience import Experience
 from bayesprem.principles import Net, Principle
 from bayesprem.rating.book import Book, has_sizes, size_records
@@ -137,7 +138,7 @@ class Rater:
         places = np.full(len(future), -1)
         if future.risk is not None and len(history.data):
             listed = Grouping(future)
-            places = history.risks.labels.get_indexer(listed.labels)[listed.codes]
+            places = labels.places(history.risks.labels, listed.labels)[listed.codes]
         rows = self.design(future.factors | future.covariates, len(future), where)
         return self.price(history, places, rows, future.volumes, Net(), None)["premium"]
 

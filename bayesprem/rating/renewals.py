@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bayesprem.data import labels
 from bayesprem.data.experience import Experience
 from bayesprem.data.periods import period_order
 from bayesprem.errors import DataWarning, InputError, warn
 from bayesprem.rating.book import Book, Periods
-from bayesprem.rating.grouping import Grouping, text_of
+from bayesprem.rating.grouping import Grouping
 from bayesprem.rating.relativities import Relativities
 from bayesprem.rating.terms import Curve
 from bayesprem.wording import counted, listing, option, quoted
@@ -84,15 +85,15 @@ def match(
             f"with {option('risk')}."
         )
     known, wanted = risks.labels, listed.labels
-    kinds = {known.inferred_type, wanted.inferred_type}
-    if len(kinds) > 1 or kinds == {"mixed-integer"}:
-        known, wanted = known.map(text_of), wanted.map(text_of)
-        if not known.is_unique:
-            raise InputError(
-                f"The history has the risk {quoted(known[known.duplicated()][0])} both as a "
-                "number and as text. Give all ids one type."
-            )
-    places = known.get_indexer(wanted)
+    if (
+        known.inferred_type == "mixed-integer"
+        and not (texts := known.map(labels.spelling)).is_unique
+    ):
+        raise InputError(
+            f"The history has the risk {quoted(texts[texts.duplicated()][0])} both as a number and "
+            "as text. Give all ids one type."
+        )
+    places = labels.places(known, wanted)
     _report_near_misses(known, wanted, places)
     return listed.labels, places
 
@@ -100,7 +101,7 @@ def match(
 def _report_near_misses(known: pd.Index, wanted: pd.Index, places: np.ndarray) -> None:
     """A spreadsheet that drops leading zeros would otherwise turn old risks into new ones."""
     new = wanted[places < 0]
-    if len(new) and wanted.dtype.kind not in "iufM":
+    if len(new) and not {known.dtype.kind, wanted.dtype.kind} <= set("iufM"):
         lapsed = known.delete(places[places >= 0])
         old, fresh = (x.astype(str).str.strip().str.lstrip("0").str.lower() for x in (lapsed, new))
         if len(alike := new[fresh.isin(old)]):

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bayesprem.rating.grouping import text_of
+from bayesprem.data import labels
 
 KNOTS, KNOTS_IN_A_PAIR = 30, 9
 TIMES = " × "
@@ -34,7 +34,7 @@ class Factor:
 
     @classmethod
     def of(cls, name: str, values: Any) -> Factor:
-        levels = {text_of(level) for level in pd.unique(values)}
+        levels = set(labels.spellings(pd.unique(values)))
         return cls(name, tuple(sorted(levels, key=_natural_order)))
 
     @property
@@ -43,7 +43,7 @@ class Factor:
 
     def entries(self, values: Any) -> Entries:
         codes, distinct = pd.factorize(values)
-        places = pd.Index(self.levels).get_indexer([text_of(level) for level in distinct])
+        places = labels.places(self.levels, distinct)
         places = np.where(places < 0, len(self.levels), places).astype(np.int32)
         return places[codes][:, None], np.ones((len(codes), 1))
 
@@ -80,7 +80,7 @@ class Curve:
 
     @property
     def labels(self) -> list[str]:
-        return [text_of(knot) for knot in self.knots]
+        return [labels.spelling(knot) for knot in self.knots]
 
     @property
     def positions(self) -> np.ndarray:

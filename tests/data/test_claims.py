@@ -151,3 +151,70 @@ def test_risks_known_only_by_their_claims(file):
         data = read(file("Id,Year,Paid\nb,2021,1\na,2020,2\n"), **JOINED, periods=2)
     rows = [[0, "b", 2020], [1, "b", 2021], [1, "a", 2020], [0, "a", 2021]]
     assert data.to_frame().values.tolist() == rows
+
+
+def counts_of(labels, periods):
+    claims = pd.DataFrame({"When": labels, "Paid": range(101, 101 + len(labels))})
+    return read(claims, amounts="Paid", period="When", periods=periods).counts.tolist()
+
+
+@pytest.mark.parametrize(
+    ("labels", "periods", "counts"),
+    [
+        ([202111, 202202], range(202111, 202203), [1, 0, 0, 1]),
+        ([202111, 202212], range(202111, 202301), [1, *[0] * 12, 1]),
+        ([202111, 202202], "202111..202202", [1, 0, 0, 1]),
+        ([202111, 202202], 5, [0, 1, 0, 0, 1]),
+        ([202111, 202202], range(2021, 2023), [1, 1]),
+        ([202112, 202114], range(202112, 202115), [1, 0, 1]),
+        ([20214, 20222], range(20214, 20223), [1, 0, 1]),
+        (["Q2 2022", "Q4 2021"], 3, [1, 0, 1]),
+        (["Q2 2022", "Q4 2021"], "2021Q4..2022Q3", [1, 0, 1, 0]),
+        (["2021/22", "2023/24"], "2020/21..2023/24", [0, 1, 0, 1]),
+        (["2011/12", "2011/12"], ["2011-2012", "2012-2013"], [2, 0]),
+        ([202122, 202324], range(202122, 202325), [1, 0, 1]),
+        (["2021-W52", "2022-W02"], "2021W52..2022W02", [1, 0, 1]),
+        (["2021-09-01", "2024-06-30"], ["2021-07-01", "2022-07-01", "2023-07-01"], [1, 0, 1]),
+        (["2021-07-03", "2021-07-05"], ["2020-07-01", "2021-07-05"], [1, 1]),
+        (["01MAR2021:10:00:00", "31DEC2022:23:59:59"], range(2021, 2023), [1, 1]),
+        (["2021-03-01 10:00:00.123456+01", "2022-12-31T23:59:59-0330"], 2, [1, 1]),
+        (["3/14/2021 1:05 PM", "12/31/2022 11:59 PM"], 2, [1, 1]),
+    ],
+)
+def test_every_kind_of_period(labels, periods, counts):
+    assert counts_of(labels, periods) == counts
+
+
+@pytest.mark.parametrize(
+    ("labels", "periods", "message"),
+    [
+        (["2020-09-01"], ["2019-01-01", "2021-01-01", "2022-01-01"], "List its period too"),
+        (["2021-04-15"], ["2021-01-01", "2021-02-01", "2021-03-01"], "List its period too"),
+        (["2021-09-01"], ["2021/22", "2022/23"], "on which day its year starts"),
+        ([202140, 202205], range(202140, 202210), "which are not months"),
+        (["2021Q1", "2022Q4"], 2, "span 8 periods"),
+        (["2021Q1"], "2021Q3..2021Q1", "must run upwards"),
+        (["2021Q1"], ["2021Q1", "Q1 2021"], "listed twice"),
+        (["2021-02-30"], 1, "must be a date"),
+        (["3 Brumaire 2021"], 1, "must be a date"),
+        ([20210131, 20210132, 20210201], 1, "must be a date"),
+    ],
+)
+def test_periods_that_would_miscount_are_refused(labels, periods, message):
+    with pytest.raises(InputError, match=message):
+        counts_of(labels, periods)
+
+
+def test_claims_join_periods_that_are_written_otherwise(joined):
+    policies = "Id,Year,N\n7,Q4 2020,1\n7,Q1 2021,1\n"
+    for when in (("2021Q1", "2020Q4"), ("2021-02", "2020-12"), ("2021-03-31", "2020-10-01")):
+        claims = "Id,Year,Paid\n7,{},10\n7,{},20\n".format(*when)
+        assert joined(claims, policies).amount_rows.tolist() == [1, 0]
+
+
+def test_rows_that_repeat_a_risk_and_period_need_an_exposure():
+    rows = pd.DataFrame({"Id": "A", "Year": [2021, 2022, 2021], "N": [5, 3, 1], "E": [0.5, 1, 0.5]})
+    columns = {"risk": "Id", "period": "Year", "counts": "N"}
+    with pytest.warns(DataWarning, match="row 2 repeats the risk 'A' and the period '2021'"):
+        read(rows, **columns)
+    assert not read(rows, **columns, exposure="E").notes

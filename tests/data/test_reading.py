@@ -43,7 +43,6 @@ SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": CLEAN.encode("utf-16-be"),
-    "windows code page": CLEAN.encode("cp1252"),
     "accents apart": unicodedata.normalize("NFD", CLEAN),
     "gzip": gzip.compress(CLEAN.encode()),
     "windows line ends": CLEAN.replace("\n", "\r\n"),
@@ -55,6 +54,13 @@ SAME = {
     "thousands spaces": EUROPEAN.replace("12345", "12\u202f345").replace("1800", "1\xa0800"),
     "thousands commas": CLEAN.replace("12345.5", '"12,345.5"').replace("1800", '"1,800"'),
     "swiss": CLEAN.replace("12345", "CHF 12'345").replace("1800", "1’800.–"),
+    "reais": EUROPEAN.replace("12345", "R$ 12.345").replace("1800", "R$1.800"),
+    "zloty": EUROPEAN.replace("12345,5", "12 345,5 zł").replace("1800", "1800zł"),
+    "dollars": CLEAN.replace("12345", "US$12345"),
+    "rupees": CLEAN.replace("12345.5", '"Rs. 12,345.5"'),
+    "footnotes": CLEAN + "\nSource: claims system, May 2024\n* net of recoveries\n",
+    "a count of rows": CLEAN + "(4 rows)\n",
+    "a wide footnote": CLEAN + "Note: a, b, c, d, e, f and g, too, are left out\n",
     "percent": CLEAN.replace("0.75", "75%"),
     "counts with a point": CLEAN.replace(",2,", ",2.0,").replace("2021", "2021.0"),
     "dates": CLEAN.replace("2021", "15/03/2021").replace("2022", "01/07/2022"),
@@ -99,10 +105,10 @@ def test_later_edits_to_a_frame_do_not_reach_the_data():
 
 
 def test_parquet_as_a_file_and_as_a_folder(tmp_path):
-    FRAME.to_parquet(tmp_path / "book [1].pq")
+    FRAME.to_parquet(tmp_path / "_book [1].pq")
     FRAME[:2].to_parquet(tmp_path / "part.2.parquet")
     FRAME[2:].to_parquet(tmp_path / "part.10.parquet")
-    assert read(tmp_path / "book [1].pq", **COLUMNS) == read(tmp_path, **COLUMNS) == EXPECTED
+    assert read(tmp_path / "_book [1].pq", **COLUMNS) == read(tmp_path, **COLUMNS) == EXPECTED
 
 
 def test_the_sheet_is_found_by_its_columns(workbook):
@@ -126,7 +132,7 @@ def test_a_workbooks_numbers_keep_their_digits_beside_numbers_as_text(workbook):
 
 def test_a_bad_cell_of_a_workbook_is_named_by_its_row(workbook):
     path = workbook(Book=[[], [], ["Id", "Claims"], ["a", 1], ["b", "#N/A"]])
-    with pytest.raises(InputError, match="row 5, column 'Claims' is empty or an error"):
+    with pytest.raises(InputError, match="row 5, column 'Claims' is '#N/A'"):
         read(path, counts="Claims")
 
 
@@ -152,6 +158,8 @@ def test_a_bad_cell_of_a_workbook_is_named_by_its_row(workbook):
         ("Claims", "Claim", "no column 'Claims' for counts=. Its columns are 'Policy'.*'Claim'"),
         ("Region", "Claims", "2 columns named 'Claims'"),
         ("12345.5", "$12345.5\t€", "line 3, column 'Paid'"),
+        ("12345.5", "12 M€", "line 3, column 'Paid'"),
+        ("12345.5", "12 MIO", "line 3, column 'Paid'"),
         ("0,Zürich\n007,2022,2,1,", "$0,Zürich\n007,2022,2,1,€", "mixes the currencies"),
     ],
 )
@@ -177,11 +185,13 @@ def test_what_is_skipped_or_short_is_said(file):
 
 def test_code_pages(file):
     polish = "Szkód,Miejscowość\n1,Łódź\n".encode("cp1250")
-    data = read(file(polish), counts="Szkód", risk="Miejscowość")
+    with pytest.warns(DataWarning, match="'Łódź' only if the file is cp1250"):
+        data = read(file(polish), counts="Szkód", risk="Miejscowość")
+    with pytest.warns(DataWarning, match="'Zürich' only if the file is cp1252"):
+        assert read(file(CLEAN.encode("cp1252")), **COLUMNS) == EXPECTED
     assert data.risk.tolist() == ["Łódź"]
     russian = file("n,city\n1,Москва\n0,Новосибирск\n".encode("cp1251"))
-    with pytest.warns(DataWarning, match="state its encoding="):
-        assert read(russian, counts="n").counts.tolist() == [1, 0]
+    assert "state its encoding=" in read(russian, counts="n").notes[0]  # it changes no count
     assert read(russian, risk="city", encoding="cp1251").risk[0] == "Москва"
     with pytest.raises(InputError, match="line 2 is not utf-8"):
         read(russian, counts="n", encoding="utf-8")
@@ -247,7 +257,7 @@ def test_limits_on_size(file, monkeypatch, workbook):
     small = workbook(Book=ROWS)
     with zipfile.ZipFile(small) as old, zipfile.ZipFile("sparse.xlsx", "w") as new:
         for part in old.namelist():
-            new.writestr(part, old.read(part).replace(b"A1:F5", b"A1:XFD1048576"))
+            new.writestr(part, old.read(part).replace(b'F5"', b'XFD1048576"'))
     with pytest.raises(InputError, match="16,384 columns, and the limit is"):
         read("sparse.xlsx", counts="Claims")
     monkeypatch.setattr(table, "MOST_ROWS", 3)

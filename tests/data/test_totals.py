@@ -1,5 +1,8 @@
+import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from bayesprem import DataWarning, Experience, InputError, read
 
@@ -19,6 +22,8 @@ COLUMNS = {"risk": "Policy", "period": "Year", "counts": "Claims", "exposure": "
         "Total of all policies,,3,1.75,",
         ",,3,1.75,",
         ",,3,1.75,Total",
+        "Total,,3,1.75,\nAverage,,1,0.58,\nMax,,2,1,",
+        "Average,,1,0.58,\nTotal,,3,1.75,\n\nSource: claims system",
         "Subtotal,,3,1.75,\nTotal,,3,1.75,",
     ],
 )
@@ -46,12 +51,47 @@ def test_a_last_policy_that_resembles_a_total_is_kept(file, last):
     [
         ("Total,2021,1,1,a", "does not add up"),
         ("4,2021,3,1.75,a", "is the sum of the rows above"),
-        ("North Total,2021,3,1.75,a\n5,2021,0,1,a", "If it is a subtotal"),
+        ("North Total,2021,7,2,a\n5,2021,0,1,a", "does not add up"),
     ],
 )
 def test_a_doubtful_row_is_kept_aloud(file, last, message):
     with pytest.warns(DataWarning, match=message):
         assert len(read(file(BOOK + last), **COLUMNS)) >= 4
+
+
+NORTH, SOUTH = "A1,North,300\nA2,North,500\n", "A3,South,400\nA4,South,150\nA5,South,50\n"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        f"Total,,1400\n{NORTH}{SOUTH}",
+        f"{NORTH}Subtotal,,800\n{SOUTH}Subtotal,,600\nTotal,,1400\n",
+        f"{NORTH},North Total,800\n{SOUTH},South Total,600\n,Grand Total,1400\n",
+        f"{NORTH}North Average,x,400\n{SOUTH}South Average,x,200\n",
+        f"Total North,North,800\n{NORTH}Total South,South,600\n{SOUTH}",
+        f"{NORTH},North,800\n{SOUTH},South,600\n",
+        f"{NORTH}{SOUTH}Mean,x,280\nMedian,x,300\nCount,x,5\n",
+    ],
+)
+def test_summary_rows_are_left_out_wherever_they_stand(file, rows):
+    with pytest.warns(DataWarning, match="is a totals row, and is left out"):
+        data = read(file("Ref,Area,Paid\n" + rows), amounts="Paid")
+    assert data.amounts.tolist() == [300, 500, 400, 150, 50]
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["Total loss", "Total", "Average", "All"]))
+def test_a_level_that_sounds_like_a_total_is_a_level(seed, word):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({"Cover": rng.choice([word, "Fire"], 200), "N": rng.poisson(0.7, 200)})
+    assert read(frame, counts="N", factors=["Cover"]).counts.tolist() == frame["N"].tolist()
+
+
+def test_a_last_row_with_a_gap_is_no_footnote(file):
+    with pytest.raises(InputError, match="line 3, column 'N' is empty"):
+        read(file("Name,N\nAcme Ltd,3\nZenith Ltd,\n"), risk="Name", counts="N")
+    with pytest.warns(DataWarning, match="If that is a row, fill in"):
+        assert len(read(file("Name,N\nAcme Ltd,3\n\nChecked by audit\n"), counts="N")) == 1
 
 
 @pytest.mark.parametrize("top", ["2+", "≥2", ">= 2", "2 or more"])

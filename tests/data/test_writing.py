@@ -19,6 +19,7 @@ SUFFIXES = ["csv", "TSV", "csv.gz", "tsv.gz", "parquet", "xlsx"]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.filterwarnings("ignore:.*may mark a missing value")
 def test_what_is_written_reads_back(tmp_path, suffix):
     path = tmp_path / f"out.{suffix}"
     write_table(FRAME, path)

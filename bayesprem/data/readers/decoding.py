@@ -29,20 +29,22 @@ codecs.register_error(
 
 def as_utf8(
     name: str, content: bytes, encoding: str | None, wanted: Sequence[str], remarks: Remarks
-) -> bytes:
+) -> tuple[bytes, str | None]:
+    """The text, and its code page if that had to be guessed."""
     encoding = encoding or _marked(content)
     if encoding is not None:
-        return _decoded(name, content, encoding).encode().removeprefix(codecs.BOM_UTF8)
+        return _decoded(name, content, encoding).encode().removeprefix(codecs.BOM_UTF8), None
     content = content.removeprefix(codecs.BOM_UTF8)
     if re.search(b"[\x01-\x08\x0e-\x19]", content[:1024]):
         raise InputError(f"{name} is not a CSV, TSV, xlsx or Parquet file. Export it as one.")
     if content.isascii():
-        return content
+        return content, None
     try:
         content.decode()
     except UnicodeDecodeError as error:
-        return _guessed(name, content, error.start, wanted, remarks).encode()
-    return content
+        text, encoding = _guessed(name, content, error.start, wanted, remarks)
+        return text.encode(), encoding
+    return content, None
 
 
 def _marked(content: bytes) -> str | None:
@@ -72,7 +74,9 @@ def _decoded(name: str, content: bytes, encoding: str) -> str:
         ) from None
 
 
-def _guessed(name: str, content: bytes, first: int, wanted: Sequence[str], remarks: Remarks) -> str:
+def _guessed(
+    name: str, content: bytes, first: int, wanted: Sequence[str], remarks: Remarks
+) -> tuple[str, str | None]:
     """A code page leaves no mark. It changes no number, so it is guessed, and that is said."""
     start = content.rfind(b"\n", 0, first) + 1
     sample = content[start : start + _SAMPLE]
@@ -81,11 +85,10 @@ def _guessed(name: str, content: bytes, first: int, wanted: Sequence[str], remar
     as_unicode = content[max(first - _SAMPLE, 0) : first + _SAMPLE].decode(errors="replace")
     if len(re.findall("[^\0-\x7f\ufffd]", as_unicode)) >= as_unicode.count("\ufffd"):
         remarks.warn(f"{name} is UTF-8, but line {number} has a stray byte, read as cp1252.")
-        return content.decode(errors=_STRAY_BYTES)
+        return content.decode(errors=_STRAY_BYTES), None
     encoding = _spelling(wanted, content[:_SAMPLE])
     if encoding is None and not _NOT_WESTERN.search(sample.decode("cp1252", "replace")):
         encoding = "cp1252"
-    remark = remarks.note if encoding else remarks.warn
     if encoding is None:
         from charset_normalizer import from_bytes
 
@@ -93,11 +96,11 @@ def _guessed(name: str, content: bytes, first: int, wanted: Sequence[str], remar
         encoding = best.encoding if best else "cp1252"
     text = _decoded(name, content, encoding)
     word = re.search(r"\w{0,20}[^\0-\x7f]+\w{0,20}", sample.decode(encoding, "replace"))
-    remark(
+    remarks.note(
         f"{name} is not UTF-8, and was read as {encoding}: line {number} has "
         f"{quoted(word[0] if word else '')}. If that is wrong, state its {option('encoding')}."
     )
-    return text
+    return text, encoding
 
 
 def _spelling(wanted: Sequence[str], head: bytes) -> str | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
+from bayesprem.data.periods import holding
 from bayesprem.data.readers.identifiers import spelled
 from bayesprem.data.readers.period_columns import is_dates, years_of
 from bayesprem.data.readers.rows import Rows
@@ -59,7 +60,8 @@ def _keys(mine: Any, theirs: Any) -> tuple[pl.Series, pl.Series]:
     def text(ids: Any) -> pl.Series:
         if isinstance(ids, pd.Categorical):
             return spelled(pl.Series(ids.categories)).gather(ids.codes)
-        return spelled(pl.Series(ids))
+        codes, distinct = pd.factorize(ids)
+        return spelled(pl.Series(distinct)).gather(codes)
 
     return text(mine), text(theirs)
 
@@ -77,8 +79,9 @@ def _owners(policies: Rows, claims: Rows, counts: np.ndarray | None) -> np.ndarr
                 policies, pl.DataFrame(mine), pl.DataFrame(theirs | {"period": other})
             )
         else:
-            own = years_of(own) if is_dates(own) else own
-            mine["period"], theirs["period"] = _keys(own, labelled_like(own, other))
+            codes, distinct = pd.factorize(years_of(own) if is_dates(own) else own)
+            mine["period"] = pl.Series(codes, dtype=pl.Int64)
+            theirs["period"] = pl.Series(holding(distinct, other), dtype=pl.Int64)
     keys = list(mine)
     left = pl.DataFrame(mine).with_row_index("row")
     right = pl.DataFrame(theirs)
@@ -133,21 +136,6 @@ def _covering(policies: Rows, mine: pl.DataFrame, theirs: pl.DataFrame) -> pl.Se
     found, date = pl.col("found"), pl.col("period")
     within = date > found.dt.offset_by("-1y") if are_ends else date < found.dt.offset_by("1y")
     return joined.sort("claim").select(pl.when(within).then(found)).to_series()
-
-
-def labelled_like(model: Any, periods: Any) -> Any:
-    """Dates as years, months or quarters, whichever the ``model`` periods are."""
-    if not is_dates(periods):
-        return periods
-    first = str(model[0])
-    if not isinstance(model, pd.Categorical) and len(first) != 6:
-        return years_of(periods)
-    dates = pl.Series(periods)
-    if quarter := pl.Series([first]).str.extract(r"^\d{4}(\W?[Qq])[1-4]$")[0]:
-        labels = dates.dt.strftime("%Y") + quarter + dates.dt.quarter().cast(pl.String)
-    else:
-        labels = dates.dt.strftime(f"%Y{first[4:-2].replace('%', '')}%m")
-    return pd.Categorical(labels.to_pandas())
 
 
 def _report_lost(policies: Rows, claims: Rows, lost: np.ndarray) -> None:

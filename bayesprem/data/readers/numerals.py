@@ -11,7 +11,14 @@ from bayesprem.errors import InputError
 from bayesprem.wording import listing, option, quoted
 
 _OTHER = {".": ",", ",": "."}
-_CURRENCY = r"\p{Sc}|\b(?:CHF|EUR|USD|GBP|DKK|NOK|SEK|PLN|CZK|CAD|AUD|JPY|kr|Fr)\b\.?"
+# A closed list, since "5 M€" or "5 MIO" must be refused, and not read as 5.
+_SIGNS = (
+    r"(?:US|AU?|CAN?|Can|C|HK|SG?|NZ|NT|MX|Mex|RD?|J|TT|AR|COL|CLP?|N|U)\$|\$(?:US|CA|AU)|(?:CN|JP)¥"
+    r"|E£|\p{Sc}|AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK"
+    r"|JPY|KES|KRW|MAD|MXN|MYR|NGN|NOK|NZD|PEN|PHP|PKR|PLN|RMB|RON|RSD|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH"
+    r"|USD|VND|ZAR|(?:[DNS]?[Kk]r|S?Fr|Rs|Rp|руб|лв|грн)\.?|S/\.?|KSh|RM|TL|Ft|Kč|zł|lei|R|円|元|원"
+)
+_CURRENCY = rf"((?:{_SIGNS}) ?)"
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _OPEN_CLASS = r"^(?:≥|>=)\s*(\d+)$|^(\d+)\s*(?:\+|(?i:or more|and over))$"
 
@@ -42,7 +49,7 @@ def _readings(table: Table, position: int, cells: pl.Series, stated: str | None)
     if not len(cells):
         return _Column(dict.fromkeys(".,", np.zeros(0)), {})
     if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
-        whole = not cells.dtype.is_float() and not cells.has_nulls() and cells.dtype != pl.UInt64
+        whole = cells.dtype.is_integer() and not cells.has_nulls() and cells.dtype != pl.UInt64
         return _Column(
             dict.fromkeys(".,", cells.cast(pl.Int64 if whole else pl.Float64).to_numpy()), {}
         )
@@ -69,7 +76,8 @@ def _written(table: Table, position: int, text: pl.Series, stated: str | None) -
                 dict.fromkeys(".", sure[0]) if len(sure) else {},
             )
     text = text.str.normalize("NFKC").str.replace("−", "-", literal=True)
-    currencies = text.str.extract(f"({_CURRENCY})").drop_nulls().unique(maintain_order=True)
+    currencies = text.str.extract(_CURRENCY).str.strip_chars(". ")
+    currencies = currencies.drop_nulls().unique(maintain_order=True)
     if len(currencies) > 1:
         raise InputError(
             f"{table.name}, column {quoted(table.names[position])} mixes the currencies "

@@ -1,24 +1,18 @@
-"""Periods: whole numbers, dates, or labels such as 2024Q1."""
+"""A column of periods: whole numbers, dates, or labels such as 2024Q1."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
+from bayesprem.data.dates import TIME_OF_DAY, looks_like_date, parse_date
+from bayesprem.data.periods import best_spans
 from bayesprem.data.readers import identifiers
 from bayesprem.data.readers.table import Table
-from bayesprem.wording import option, quoted
+from bayesprem.wording import counted, option, quoted
 
-_TIME = r"[T ]\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?i:[AP]M|Z|UTC|[+-]\d\d:?\d\d)?$"
-_YEAR_FIRST = r"^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})$"
-_YEAR_LAST = r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)$"
-# Each with a pattern, since the parser would take "Jan 2019" for the 20th of January.
-_FORMS = {
-    r"^{year} \d\d? \d\d?$": "{year} %m %d",
-    r"^\d\d? ?\pL+ ?{year}$": "%d %B {year}",
-    r"^\pL+ \d\d? {year}$": "%B %d {year}",
-}
 # The days that a spreadsheet counts for 1970 to 2079; the years and their quarters lie below.
 _SERIALS = (25_569, 65_380)
 
@@ -35,65 +29,68 @@ def read_periods(table: Table, position: int, order: str | None) -> Any:
     cells = identifiers.filled(table, position)
     if isinstance(cells.dtype, pl.Date | pl.Datetime):
         return (cells if cells.dtype == pl.Date else cells.dt.date()).to_numpy()
-    if cells.dtype != pl.String:
+    if cells.dtype != pl.String and not cells.dtype.is_decimal():
         return _numbered(table, position, identifiers.typed(cells))
-    codes, text = identifiers.distinct_text(table, position, cells)
-    numbers = identifiers.whole_numbers(text.str.replace(r"^0+(\d+)$", "$1"))
-    if numbers is not None:
+    codes, text = identifiers.distinct_text(table, position, cells.cast(pl.String))
+    if (missing := text.str.contains(f"^(?i:{identifiers.MISSING}|none)$")).any():
+        table.refuse(position, missing.to_numpy()[codes], "every row needs a period")
+    numbers = identifiers.as_numbers(identifiers.spelled(text.str.replace(r"^0+(\d+)$", "$1")))
+    if numbers is not None and (numbers.dtype.kind == "i" or numbers.min() >= _SERIALS[0]):
         return _numbered(table, position, numbers[codes])
-    text_alone = text.str.replace(_TIME, "")
-    year_last = text_alone.str.contains(_YEAR_LAST)
-    dates = _dates(text_alone, order or "dmy")
-    if year_last.any() and order is None:
-        dates = _in_plain_order(table, position, codes, text_alone, dates)
-    if dates.is_not_null().any() or (year_last | text_alone.str.contains(_YEAR_FIRST)).any():
-        table.refuse(position, dates.is_null().to_numpy()[codes], "it must be a date")
-        return dates.to_numpy()[codes]
+    # Without their times, a million timestamps are a few thousand days.
+    of_day, days = identifiers.distinct(text.str.replace(TIME_OF_DAY, "$1"))
+    if (dates := _dates(table, position, of_day[codes], days.to_list(), order)) is not None:
+        return dates
     is_year = text.str.contains(r"^\d{4}$").to_numpy()[codes]
     if 2 * is_year.sum() > len(is_year):
         table.refuse(position, ~is_year, "the other periods are years")
     return identifiers.categorical(codes, text)
 
 
-def _dates(text: pl.Series, order: str) -> pl.Series:
-    reordered = "$3-$2-$1" if order == "dmy" else "$3-$1-$2"
-    words = text.str.replace(_YEAR_LAST, reordered).str.replace_all(r"[-/,. ]+", " ")
-    words = words.str.replace(r"^(\pL+ (?:\d{4}|\d\d))$", "1 $1")
-    tries = [
-        pl.when(pl.first().str.contains(pattern.format(year=digits))).then(
-            pl.first().str.to_date(form.format(year=year), strict=False)
-        )
-        for pattern, form in _FORMS.items()
-        for digits, year in ((r"\d{4}", "%Y"), (r"\d\d", "%y"))
+def _dates(
+    table: Table, position: int, codes: np.ndarray, texts: list[str], order: str | None
+) -> np.ndarray | None:
+    """None if the texts are no dates. A month by its name stands for its first day."""
+    if not any(map(looks_like_date, texts[:1000])):
+        if not all(re.search(r"[^\W\d]{3}", text) for text in texts):
+            return None
+        starts = [span and span.kind == "month" and span.start for span in best_spans(texts)]
+        return np.array(starts, dtype="M8[D]")[codes] if all(starts) else None
+    ways = [
+        np.array([parse_date(text, way) for text in texts], dtype="M8[D]")
+        for way in ([order] if order else ["dmy", "mdy"])
     ]
-    return words.to_frame().select(pl.coalesce(tries)).to_series()
-
-
-def _in_plain_order(
-    table: Table, position: int, codes: np.ndarray, text: pl.Series, day_first: pl.Series
-) -> pl.Series:
-    month_first = _dates(text, "mdy")
-    if day_first.null_count() != month_first.null_count():
-        return min(day_first, month_first, key=pl.Series.null_count)
-    if not text.str.contains(r"^\d+\.").all():  # with points, the day always comes first
+    faults = [np.isnat(way).sum() for way in ways]
+    dates = ways[int(np.argmin(faults))]
+    why = "it must be a date, such as 2024-01-31, 31/01/2024 or 31 Jan 2024"
+    table.refuse(position, np.isnat(dates)[codes], why + f", read as {order}" * bool(order))
+    # With points, the day always comes first.
+    if faults == [0, 0] and not all(re.match(r"\d+\.", text) for text in texts):
         why = (
             f"nothing shows which is the month. Give {option('dates', 'dmy')} "
             f"or {option('dates', 'mdy')}"
         )
-        table.refuse(position, (day_first != month_first).fill_null(False).to_numpy()[codes], why)
-    return day_first
+        table.refuse(position, (ways[0] != ways[1])[codes], why)
+    return dates[codes]
 
 
 def _numbered(table: Table, position: int, periods: Any) -> Any:
-    """Whole numbers that can only be dates, as dates."""
-    if not isinstance(periods, np.ndarray) or periods.dtype.kind not in "iu" or not len(periods):
+    """Numbers that can only be dates, as dates."""
+    if not isinstance(periods, np.ndarray) or periods.dtype.kind not in "iuf" or not len(periods):
         return periods
-    low, high = int(periods.min()), int(periods.max())
+    low, high = periods.min(), periods.max()
+    if low >= 1900_01_01_00_00_00 and high <= 2100_12_31_23_59_59:
+        return _numbered(table, position, periods // 10**6)
     if low >= 1900_01_01 and high <= 2100_12_31:
-        dates = pl.Series(periods).cast(pl.String).str.to_date("%Y%m%d", strict=False)
-        return periods if dates.has_nulls() else dates.to_numpy()
+        dates = (
+            pl.Series(periods).cast(pl.Int64).cast(pl.String).str.to_date("%Y%m%d", strict=False)
+        )
+        if 2 * dates.null_count() >= len(dates):  # such as the split years 20212022
+            return periods
+        table.refuse(position, dates.is_null().to_numpy(), "it must be a date, like the others")
+        return dates.to_numpy()
     if _SERIALS[0] <= low and high <= _SERIALS[1]:
-        days = np.datetime64("1899-12-30") + periods.astype("timedelta64[D]")
+        days = np.datetime64("1899-12-30") + periods.astype(np.int64).astype("timedelta64[D]")
         table.remarks.warn(
             f"{table.name}, column {quoted(table.names[position])} is read as a spreadsheet's "
             f"dates: {periods[0]} is {days[0]}. If that is wrong, write the periods another way."
@@ -129,3 +126,23 @@ def _has_two_in_a_year(dates: np.ndarray, years: np.ndarray, risk: Any) -> bool:
     keys.sort()
     differences = keys[1:] ^ keys[:-1]
     return bool(((differences > 0) & (differences < 512)).any())
+
+
+def warn_of_repeats(table: Table, risk: Any, period: Any) -> None:
+    """Without an exposure, each row counts as a whole period of its risk."""
+    ids, times = (x.codes if isinstance(x, pd.Categorical) else x for x in (risk, period))
+    # In a sorted file, which is usual, one pass settles it.
+    for outer, inner in ((ids, times), (times, ids)):
+        same = outer[1:] == outer[:-1]
+        if ((outer[1:] > outer[:-1]) | (same & (inner[1:] > inner[:-1]))).all():
+            return
+    keys = pl.DataFrame({"risk": ids, "period": times})
+    if keys.hash_rows().n_unique() < len(keys):
+        again = keys.select(~pl.struct(pl.all()).is_first_distinct()).to_series()
+        row = again.arg_true()[0]
+        table.remarks.warn(
+            f"{table.place(row)} repeats the risk {quoted(risk[row])} and the period "
+            f"{quoted(period[row])} ({counted(again.sum(), 'such row')}), and each row counts as a "
+            f"whole period. If they are parts of one, as in a triangle, add them up or give "
+            f"{option('exposure')}."
+        )

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from bayesprem.data import columns
-from bayesprem.data.readers import totals
+from bayesprem.data.readers.footnotes import keep_rows
 from bayesprem.data.readers.identifiers import read_labels
 from bayesprem.data.readers.numerals import read_numbers, refuse_gaps
 from bayesprem.data.readers.period_columns import read_periods
 from bayesprem.data.readers.selection import keep_where
 from bayesprem.data.readers.table import Format, Table, is_blank
+from bayesprem.data.readers.totals import drop_summary_rows
 from bayesprem.errors import InputError
 from bayesprem.wording import option, quoted
 
-_NUMBERS = ("counts", "second counts", "policies", "exposure", "totals", "ratios", "amounts")
-_NUMBERS += ("threshold", "limits", "values")
+_WHOLE = ("counts", "second counts", "policies")
+_SUMMED = (*_WHOLE, "exposure", "totals", "amounts", "values")
+_NUMBERS = (*_SUMMED, "ratios", "threshold", "limits")
 FACTOR, COVARIATE = "factor ", "covariate "
 
 
@@ -49,15 +51,19 @@ class Rows:
         numeric = {r: p for r, p in used.items() if r in _NUMBERS or r.startswith(COVARIATE)}
         self._refuse_shared(numeric)
         if table.is_text or len(table.names) > 1:  # a lone column's gaps are missing values
-            table.skip_blank_rows(next(iter(used.values())))
+            keep_rows(table, next(iter(used.values())))
         if not len(table) and not may_be_empty:
             raise InputError(f"{table.name} has column names, but no rows under them.")
         if where:
             keep_where(table, where, may_be_empty)
         numbers, is_open = read_numbers(table, numeric.values(), format.decimal, used.get("counts"))
         labels = {role: position for role, position in used.items() if role not in numeric}
-        totals.drop_totals_rows(table, numbers, labels.values(), used.get("period"))
-        self.is_open = None if is_open is None else is_open[: len(table)]
+        # The counts of a frequency table are the names of its classes.
+        summed = (
+            [used["policies"]] if "policies" in used else [used[r] for r in _SUMMED if r in used]
+        )
+        kept = drop_summary_rows(table, used, numbers, summed)
+        self.is_open = None if is_open is None else is_open[kept]
         self.values: dict[str, Any] = {}
         for role, position in numeric.items():
             if role == "limits":
@@ -67,7 +73,7 @@ class Rows:
                 table.refuse(position, self.values[role] <= 0, "no limit is an empty cell")
                 continue
             refuse_gaps(table, position, numbers[position], format.decimal)
-            check = columns.whole_numbers if role in _NUMBERS[:3] else columns.quantities
+            check = columns.whole_numbers if role in _WHOLE else columns.quantities
             check = columns.reals if role.startswith(COVARIATE) else check
             with self.traced():
                 self.values[role] = check(role, _handed_over(numbers.pop(position)))
@@ -75,9 +81,7 @@ class Rows:
             if role == "period":
                 self.values[role] = _handed_over(read_periods(table, position, format.dates))
             else:
-                self.values[role] = _handed_over(read_labels(table, position))
-        if "risk" in used:
-            totals.warn_of_subtotals(table, used["risk"], self.values["risk"])
+                self.values[role] = _handed_over(read_labels(table, position, role == "risk"))
 
     def _refuse_shared(self, numeric: Mapping[str, int]) -> None:
         roles: dict[int, str] = {}

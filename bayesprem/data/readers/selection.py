@@ -46,7 +46,9 @@ def keep_where(table: Table, where: Mapping[str, Any], may_be_empty: bool = Fals
 
 def _text(cells: pl.Series, is_guarded: bool = False) -> pl.Series:
     if cells.dtype.is_integer():
-        return spelled(cells)
-    return spelled(
-        cleaned(cells.cast(pl.String), is_guarded).str.replace(r" 00:00:00(?:\.0+)?$", "")
-    )
+        return cells.cast(pl.String)
+    if cells.dtype.is_temporal() or cells.dtype == pl.Enum:
+        cells = cells.cast(pl.String)
+    values = cells.drop_nulls().unique()
+    usual = spelled(cleaned(values, is_guarded) if cells.dtype == pl.String else values)
+    return cells.replace_strict(values, usual, default=None, return_dtype=pl.String)

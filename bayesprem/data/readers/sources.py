@@ -5,14 +5,16 @@ import io
 import numbers
 import os
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import polars as pl
 
-from bayesprem.data.frames import from_pandas, usual_type
+from bayesprem.data.frames import from_pandas, refuse_if_forked, usual_type
+from bayesprem.data.readers.parquet import MAGIC, parquet_table
 from bayesprem.data.readers.table import Format, Remarks, Table, refuse_too_many_bytes
 from bayesprem.data.readers.text_files import text_table
 from bayesprem.data.readers.workbooks import workbook_table
@@ -27,13 +29,11 @@ def open_table(
     source: Any, role: str, wanted: Sequence[str], format: Format, remarks: Remarks
 ) -> tuple[Table, set[str]]:
     """The table, and which of ``sheet``, ``encoding`` and ``delimiter`` apply to it."""
+    refuse_if_forked()
     if isinstance(source, pd.DataFrame):
         return _pandas_table(source, role, remarks), set()
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        # Collected once: a query run again for each column may return its rows in another order.
-        return _polars_table(
-            lambda: source.lazy().collect().lazy(), role, remarks, first_row=0
-        ), set()
+        return _polars_table(source, role, remarks), set()
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"Expected a file's path, or a pandas or Polars frame, got {type(source).__name__}."
@@ -45,8 +45,8 @@ def open_table(
         raise InputError(f"{name} is a damaged or cut-off gzip file. Export it again.") from None
     except OSError as error:
         raise InputError(f"Cannot read {name}: {error.strerror or error}.") from None
-    if not isinstance(content, bytes) or content.startswith(b"PAR1"):
-        return _polars_table(lambda: pl.scan_parquet(content, glob=False), name, remarks, 1), set()
+    if not isinstance(content, bytes) or content.startswith(MAGIC):
+        return parquet_table(name, content, remarks), set()
     if content.startswith(_WORKBOOKS):
         return workbook_table(name, content, wanted, format, remarks), {"sheet"}
     if content.startswith(_OTHER_ARCHIVES):
@@ -54,16 +54,14 @@ def open_table(
     return text_table(name, content, wanted, format, remarks), {"encoding", "delimiter"}
 
 
-def _content(name: str, path: Path) -> bytes | list[Path]:
-    """The unpacked bytes, or the paths of Parquet files, which are never held whole."""
+def _content(name: str, path: Path) -> bytes | Path:
+    """The unpacked bytes, or the path of Parquet, which is never held whole."""
     if path.is_dir():
-        if parts := sorted(path.glob("*.parquet"), key=lambda p: (len(p.name), p.name)):
-            return [part.resolve() for part in parts]
-        raise InputError(f"{name} is a folder, and holds no Parquet files. Name a file.")
+        return path
     with path.open("rb") as handle:
         start, size = handle.peek(4)[:4], os.fstat(handle.fileno()).st_size
-        if start == b"PAR1" and path.is_file():
-            return [path.resolve()]
+        if start == MAGIC and path.is_file():
+            return path
         refuse_too_many_bytes(name, size)
         stream: Any = gzip.GzipFile(fileobj=handle) if start[:2] == b"\x1f\x8b" else handle
         content = io.BytesIO()
@@ -74,25 +72,18 @@ def _content(name: str, path: Path) -> bytes | list[Path]:
         return content.getvalue()
 
 
-def _polars_table(
-    scan: Callable[[], pl.LazyFrame], name: str, remarks: Remarks, first_row: int
-) -> Table:
-    def safely(step: Callable[[], Any]) -> Any:
-        try:
-            return step()
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-            reason = str(error).partition("\n")[0]
-            raise InputError(f"Cannot read {name}, which may be damaged: {reason}") from None
-
-    frame = safely(scan)
-    names = safely(lambda: frame.collect_schema().names())
+def _polars_table(source: pl.DataFrame | pl.LazyFrame, name: str, remarks: Remarks) -> Table:
+    try:
+        # Collected once: a query run again for each column may return its rows in another order.
+        frame = source.lazy().collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(f"Cannot read {name}: {str(error).splitlines()[0]}") from None
 
     def fetch(position: int, rows: slice) -> pl.Series:
-        return usual_type(safely(frame.select(pl.nth(position))[rows].collect).to_series())
+        return usual_type(frame.to_series(position)[rows])
 
-    height = safely(frame.select(pl.len()).collect).item()
     return Table(
-        name, names, height, fetch, lambda row: f"row {row + first_row}", remarks, usual_decimal="."
+        name, frame.columns, len(frame), fetch, "row {}".format, remarks, usual_decimal="."
     )
 
 
@@ -114,7 +105,7 @@ def _pandas_table(frame: pd.DataFrame, name: str, remarks: Remarks) -> Table:
         cells = series(position)
         if cells.dtype != object or pd.api.types.infer_dtype(cells) == "string":
             return None
-        is_number = cells.map(lambda cell: isinstance(cell, numbers.Real)).astype(bool)
+        is_number = cells.map(lambda cell: isinstance(cell, numbers.Real | Decimal)).astype(bool)
         return pl.Series(cells.where(is_number).astype(float), nan_to_null=True)
 
     def line(row: int) -> str:

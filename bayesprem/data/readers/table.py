@@ -91,7 +91,10 @@ class Table:
     usual_decimal: str | None = None
     # Where a column mixes numbers with text: the numbers as stored, and null for the text.
     stored_numbers: Callable[[int], pl.Series | None] = lambda column: None
-    empty: str = "empty"
+    # The code page, if it was guessed.
+    guessed_encoding: str | None = None
+    # The lines whose number of cells is not that of the header: that number, by row.
+    widths: Mapping[int, int] = field(default_factory=dict)
     # The source's rows that are kept; a range while that is enough.
     kept: range | np.ndarray = field(init=False)
 
@@ -154,28 +157,9 @@ class Table:
 
     def reject(self, row: int, position: int, why: str, more: int = 0) -> NoReturn:
         cell = self.cell(row, position)
-        shown = self.empty if cell is None else quoted(cell)
+        shown = "empty" if cell is None else quoted(cell)
         others = f" ({more:,} more like it)" if more else ""
         raise InputError(f"{self.place(row, position)} is {shown}{others}, but {why}.")
-
-    def skip_blank_rows(self, first: int) -> None:
-        """Rows with nothing in any column. ``first`` is looked at first, and mostly settles it."""
-        blank = np.ones(len(self), dtype=bool)
-        for position in [first, *range(len(self.names))]:
-            blank &= is_blank(self.column(position)).to_numpy()
-            if not blank.any():
-                return
-        inside = blank[: len(blank) - int(blank[::-1].argmin())]
-        if inside.any() and not blank.all():
-            message = (
-                f"Skipped {counted(int(inside.sum()), 'blank row')}, "
-                f"starting at {self.place(int(inside.argmax()))}."
-            )
-            if len(list(filter(None, self.names))) > 1:
-                self.remarks.note(message)
-            else:
-                self.remarks.warn(f"{message} If those are missing values, fill them in.")
-        self.keep(~blank)
 
 
 def table_of_text(

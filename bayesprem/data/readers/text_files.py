@@ -25,7 +25,7 @@ from bayesprem.data.readers.table import (
     table_of_text,
 )
 from bayesprem.errors import InputError
-from bayesprem.wording import counted, option
+from bayesprem.wording import option
 
 _DELIMITERS = ",;\t|"
 _ONE_COLUMN = "\x1f"  # a delimiter that never occurs, so that 1,5 stays one cell
@@ -36,7 +36,8 @@ _MOST_COLUMNS = 16_384
 def text_table(
     name: str, content: bytes, wanted: Sequence[str], format: Format, remarks: Remarks
 ) -> Table:
-    content = as_utf8(name, content, format.encoding, wanted, remarks).rstrip(b"\x1a\0")
+    content, guessed = as_utf8(name, content, format.encoding, wanted, remarks)
+    content = content.rstrip(b"\x1a\0")
     if b"\r\r\n" in content[:_SAMPLE]:  # line ends that Windows translated twice
         content = content.replace(b"\r\r\n", b"\n")
     if not content or content.isspace():
@@ -50,7 +51,9 @@ def text_table(
     refuse_too_many_cells(name, content.count(b"\n") or content.count(b"\r"), width)
     mark = delimiter.encode()
     if mark + b' "' in content:
-        content = content.replace(mark + b' "', mark + b'"')
+        # Arrow knows a quoted cell only by its first character. What is inside stays as it is.
+        cell = rb'(^|[\r\n%s]) *("[^"]*(?:""[^"]*)*")' % re.escape(mark)
+        content = re.sub(cell, rb"\1\2", content)
     grid, widths = _grid(name, content, delimiter, width)
 
     def line(row: int) -> str:
@@ -61,9 +64,13 @@ def text_table(
         _check_quotes(name, grid, delimiter, content.count(b'"') % 2 == 1, line, remarks)
     for position in range(named, width):
         filled = (grid.to_series(position).str.strip_chars() != "").arg_true()
-        widths = dict.fromkeys(filled.filter(filled > header)[:1], position + 1) | widths
-    _check_widths(name, widths, header, named, line, remarks)
-    details = {"is_guarded": True, "usual_decimal": "." if delimiter == "," else None}
+        widths |= dict.fromkeys(filled.filter(~filled.is_in(list(widths))), position + 1)
+    details = {
+        "is_guarded": True,
+        "usual_decimal": "." if delimiter == "," else None,
+        "guessed_encoding": guessed,
+        "widths": {row - header - 1: n for row, n in widths.items() if row > header and n != named},
+    }
     return table_of_text(name, grid[:, :named], header, line, remarks, details)
 
 
@@ -149,29 +156,6 @@ def _grid(
         grid.height + np.arange(len(places)),
     )
     return pl.concat([grid, rest])[order], widths
-
-
-def _check_widths(
-    name: str,
-    widths: dict[int, int],
-    header: int,
-    named: int,
-    line: Callable[[int], str],
-    remarks: Remarks,
-) -> None:
-    below = sorted((row, cells) for row, cells in widths.items() if row > header)
-    for row, cells in below:
-        if cells > named:
-            raise InputError(
-                f"{name}, {line(row)} has {cells} cells, but there are {named} column names. "
-                "Name every column, and put quotes around a value that holds the delimiter, "
-                'such as "1,5".'
-            )
-    if short := [(row, cells) for row, cells in below if cells < named]:
-        remarks.warn(
-            f"{name} has {counted(len(short), 'short line')}: {line(short[0][0])} has "
-            f"{short[0][1]} of {named} cells. The last cells are taken to be the missing ones."
-        )
 
 
 def _check_quotes(
