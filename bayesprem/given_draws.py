@@ -135,7 +135,7 @@ def _check_together(model: Model, chains: Chains) -> None:
     """Some models also restrict their parameters jointly."""
     for prefix, part in model.parts().items():
         own = {name: chains[prefix + name].ravel() for name in part.priors()}
-        allowed = np.asarray(part.allows(own) if hasattr(part, "allows") else True)
+        allowed = np.asarray(part.allows(own))
         if not allowed.all():
             first = int(allowed.argmin())
             values = ", ".join(f"{name} = {x[first]:g}" for name, x in own.items())
@@ -179,9 +179,11 @@ class WholeDraws(Draws):
 class GivenDraws(SampledPosterior):
     """What `from_draws` returns."""
 
+    _has_priors = False
+
     def __init__(self, model: Model, data: Experience, run: Run, chains: Chains, stats: Chains):
         super().__init__(model, data, run, chains, stats)
-        self.points.exhaustive = True  # no prior reaches beyond these draws
+        self.points.exhaustive = True
 
     check = log_marginal_likelihood = _needs_data
 

@@ -15,7 +15,7 @@ from bayesprem.data.experience import Experience
 from bayesprem.errors import InputError, NoExactAnswerError, choice, number, whole
 from bayesprem.inference.observations import Observations
 from bayesprem.inference.posterior import Posterior
-from bayesprem.inference.sampled import Run, SampledPosterior
+from bayesprem.inference.sampled import Run, SampledPosterior, sampled_posterior
 from bayesprem.loss.terms import Terms
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import Mixture, Parameter, Prior, describe, parts_of
@@ -96,8 +96,8 @@ class Model(ABC):
 
         Args:
             data: The experience. Without it the model holds only the priors.
-            sampler: "nuts" or "metropolis" for the form that `fit` gives to that sampler. It has
-                the same posterior, but may be harder to read: for NUTS, m is summed out.
+            sampler: "nuts" or "metropolis" for a form that suits that sampler. It has the same
+                posterior, but may be harder to read: for NUTS, m is summed out.
 
         Returns:
             A `pymc.Model`. `bayesprem.from_draws` prices draws from it.
@@ -136,7 +136,7 @@ class Model(ABC):
         """
         run = Run.checked(choice("sampler", sampler, SAMPLERS), draws, tune, chains, seed)
         model, data = self.prepare(data)
-        posterior = SampledPosterior.sample(model, data, run, progress)
+        posterior = sampled_posterior(model, data, run, progress)
         model.review(posterior.points, data)
         return posterior
 
@@ -204,6 +204,10 @@ class Model(ABC):
     def fixed_at(self, means: Mapping[str, float]) -> Model:
         """The plug-in model: each parameter at its mean, or the nearest value allowed."""
         return self.with_priors(means)
+
+    def allows(self, values: Mapping[str, Any]) -> Any:
+        """Whether values, each within its own range, may go together."""
+        return True
 
     def one_period(self, loss: float, like: Experience) -> Experience:
         """The data of one period with that loss, recorded as ``like`` was."""

@@ -3,7 +3,8 @@
 The group ``bayesprem`` has one attribute, ``description``: JSON with the ``format``
 number, the ``model`` by class and keywords, the ``run`` if sampled, the data's labels, and a
 ``checksum`` of everything that is read back. Its variables are the data's columns. ``posterior``
-and ``sample_stats`` hold the draws. An exact posterior has none, and is computed again.
+and ``sample_stats`` hold the draws. An exact posterior has none, and is computed again. The other
+groups of ``idata`` are written for ArviZ, unless they are very large, and are not read back.
 
 Format 2 adds a threshold or censoring for each claim, and draws that were made elsewhere. A file
 that needs neither is written as format 1, so that earlier releases open it too.
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
 
 FORMAT = 2
 _OWN = "bayesprem"
+_MOST_DERIVED = 25_000_000  # numbers in a group that `load` can compute again
 
 
 def _descendants(kind: Any) -> Iterator[type]:
@@ -138,18 +140,21 @@ def save(posterior: Posterior, path: FilePath) -> None:
     chains: Chains = {}
     stats: Chains = {}
     if isinstance(posterior, SampledPosterior):
-        run, chains, stats = posterior.run, posterior._chains, posterior._stats
-        description["run"] = asdict(run)
-        coords = {"chain": np.arange(run.chains), "draw": np.arange(run.draws)}
-        for group, arrays in {"posterior": chains, "sample_stats": stats}.items():
-            if arrays:
-                groups[group] = xr.Dataset(
-                    {k: (tuple(coords), x) for k, x in arrays.items()}, coords
-                )
+        chains, stats = posterior.draws, posterior.stats
+        description["run"] = asdict(posterior.run)
+        for name, group in posterior.arviz_groups().items():
+            group = group.reset_coords(drop=True)
+            numbers = sum(x.size for x in group.data_vars.values())
+            if numbers and (name in ("posterior", "sample_stats") or numbers <= _MOST_DERIVED):
+                groups[name] = group
     description["checksum"] = _checksum(description, columns, chains, stats)
     groups[_OWN].attrs["description"] = json.dumps(description)
     with replacing(path) as draft:
-        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf")
+        packed = {
+            f"/{name}": {key: {"zlib": True, "complevel": 1} for key in groups[name].data_vars}
+            for name in groups.keys() & {"log_likelihood", "posterior_predictive"}
+        }
+        xr.DataTree.from_dict(groups).to_netcdf(draft, engine="h5netcdf", encoding=packed)
 
 
 def load(path: FilePath) -> Posterior | Tariff:

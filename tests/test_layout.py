@@ -22,7 +22,7 @@ TREES = {
     for path in sorted((ROOT / "bayesprem").rglob("*.py"))
 }
 CONTRACTS = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["importlinter"]
-HAND_OVERS = {tuple(line.split(" -> ")) for line in CONTRACTS["contracts"][0]["ignore_imports"]}
+HAND_OVERS = {tuple(line.split(" -> ")) for line in CONTRACTS["contracts"][0]["ignored_imports"]}
 # Libraries that are slow to import, and that an exact premium can do without.
 HEAVY = re.compile(
     r"(pymc|pytensor|nutpie|numba|arviz\w*|xarray|h5\w+|matplotlib|polars|pyarrow|fastexcel"
@@ -54,7 +54,10 @@ def is_heavy(name, seen=()):
     if not name.startswith("bayesprem"):
         return bool(HEAVY.match(name))
     module = module_of(name)
-    names = [name for node in TREES[module].body for name in imported(node)]
+    top = [
+        x for node in TREES[module].body for x in (node.body if type(node) is ast.With else [node])
+    ]
+    names = [name for node in top for name in imported(node)]
     return module not in seen and any(is_heavy(name, (*seen, module)) for name in names)
 
 
@@ -131,10 +134,11 @@ def public_callables():
         if callable(thing):
             found[thing] = name
         if inspect.isclass(thing) and not name.startswith("distributions."):
-            is_model = hasattr(thing, "fit")  # whose other methods are for the package's own use
-            for member, method in inspect.getmembers(thing, inspect.isroutine):
-                for_users = member in ("build", "fit", "exact") or member.startswith("from_")
-                if not member.startswith("_") and (for_users or not is_model):
+            # The other methods of models and priors are hooks, for the package's own use.
+            has_hooks = hasattr(thing, "fit") or hasattr(thing, "log_pdf")
+            for member, method in inspect.getmembers(thing, callable):
+                for_users = re.fullmatch("build|fit|exact|from_.*|pdf|cdf|quantile", member)
+                if not member.startswith("_") and (for_users or not has_hooks):
                     found.setdefault(getattr(method, "__func__", method), f"{name}.{member}")
     return [pytest.param(thing, id=name) for thing, name in found.items()]
 

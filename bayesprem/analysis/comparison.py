@@ -23,6 +23,9 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     What is left out is one policy, period or claim: never a whole class of a table. Terms that
     importance sampling cannot be trusted with are computed exactly.
 
+    Args:
+        posteriors: Each one under a name.
+
     Returns:
         A row for each model, the best (rank 0) first: ``elpd_loo``, the sum of the log predictive
         probabilities, and its standard error ``se``; ``p_loo``, the effective number of

@@ -77,7 +77,7 @@ class Sensitivity:
         trends = (False, True) if periods > 3 and self.losses.period else (False,)
         families = (Poisson, NegativeBinomial) if periods > 2 else ()
         others = [with_trend(family(), trend) for family in families for trend in trends]
-        models = {}
+        models: dict[str, Compound] = {}
         for counts in (own, *others):
             has_trend = getattr(counts, "trend", None) is not None
             name = counts.title() + ", with a trend" * has_trend

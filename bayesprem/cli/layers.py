@@ -62,7 +62,7 @@ class Tower:
         ]
 
 
-def _extent(text: str) -> dict[str, float]:
+def _extent(text: str) -> dict[str, Any]:
     ends = re.split(r"xs|x/s|\bx\b|(?:in )?excess of", text.lower())
     if len(ends) != 2:
         raise InputError(

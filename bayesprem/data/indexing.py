@@ -98,10 +98,9 @@ def values_by_period(index: Any, labels: Any, to: Any = None, name: str = "index
     if len({span.start.year for span in dated}) == len(dated) > 0 and steps(dated)[1] == 1:
         # A yearly index also serves the quarters, months and treaty years that start in the year.
         table |= {span.start.year: value for span, value in zip(dated, values, strict=True)}
-    placed: list[Span | None] = [
-        *(spans(labels) or [None] * len(labels)),
-        *(spans(last) or [None] * len(last)),
-    ]
+    placed: list[Any] = []
+    for group in (labels, last):
+        placed += spans(group) or [None for _ in group]
     found = {}
     for label, span in zip(labels + last, placed, strict=True):
         known = [key for key in (label, span, span and span.start.year) if key in table]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -59,10 +58,6 @@ class CountModel(Model):
         """See `Observations.pivotal`."""
         return ()
 
-    def allows(self, values: Mapping[str, float]) -> bool:
-        """Whether values, each within its own range, may go together."""
-        return True
-
     def totals_log_density(self, values: Values, rate: np.ndarray, groups: RowGroups) -> np.ndarray:
         """Of each period's total with exponential sizes. Only some models have one."""
         raise NotImplementedError
@@ -80,6 +75,10 @@ class CountModel(Model):
     def tail(self, groups: RowGroups) -> CountTail:
         """`_tail`, for a compound."""
         return self._tail(groups)
+
+    def default_priors(self, groups: RowGroups) -> dict[str, Parameter]:
+        """`_defaults`, for a model that is built on this one."""
+        return self._defaults(groups)
 
     def rows(self, data: Experience, observed: np.ndarray | None) -> RowGroups:
         """The data's counts or totals, with equal rows grouped."""
@@ -175,9 +174,6 @@ class CountModel(Model):
         tail = self._tail(self.rows(data, data.counts))
         return Risk(points.without("trend"), lay_out, tail, None, terms)
 
-    def _pivotal(self, groups: RowGroups) -> tuple[int, ...]:
-        return ()
-
     def observations(self, data: Experience) -> list[Observations]:
         groups = self.rows(data, data.counts)
         if not len(groups):
@@ -213,7 +209,7 @@ class CountModel(Model):
         values = {name: np.array(x) for name, x in fitted.priors().items()}
         groups = replace(groups, exposure=self.exposures(values, groups) * np.ones(len(groups)))
         law, priors = fitted._law(values, groups.exposure), self.priors()
-        defaults = {f.name: f.default for f in fields(self)} | self._defaults(
+        defaults: dict[str, Any] = {f.name: f.default for f in fields(self)} | self._defaults(
             self.rows(data, data.counts)
         )
         first = next(iter(priors))  # the parameter that sets the level of the counts

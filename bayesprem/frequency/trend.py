@@ -39,7 +39,7 @@ class Trending(CountModel):
     def keywords(self) -> dict[str, Any]:
         return {k: v for k, v in super().keywords().items() if k != "trend" or v is not None}
 
-    def priors(self) -> dict[str, Parameter]:
+    def priors(self) -> dict[str, Any]:
         return self.keywords() | ({"trend": None} if self.trend is True else {})
 
     def domains(self) -> dict[str, Domain]:

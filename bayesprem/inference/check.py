@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,12 @@ from bayesprem.loss.premium import Premium
 from bayesprem.principles import Principle
 from bayesprem.priors import Prior
 
-if TYPE_CHECKING:
-    from bayesprem.inference.sampled import SampledPosterior
-
 LARGEST_Z = 4.0
 Row = tuple[str, Premium, float]
 
 
 def check(
-    sampled: SampledPosterior,
+    sampled: Posterior,
     principle: Principle | None,
     exposure: float,
     deductible: float,

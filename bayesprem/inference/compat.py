@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 with warnings.catch_warnings():
     warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing a major refactor", FutureWarning)
@@ -61,16 +62,10 @@ def diagnose(parameters: Mapping[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=float)
 
 
-def inference_data(groups: Mapping[str, Mapping[str, np.ndarray]], **labels: Any) -> Any:
+def inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
     """An `InferenceData`, or under ArviZ 1 a `DataTree`. Empty groups are left out."""
-    given = {name: dict(group) for name, group in groups.items() if group}
-    return az.from_dict(**given, **labels) if _OLD_ARVIZ else az.from_dict(given, **labels)
-
-
-def arrays(idata: Any, group: str) -> dict[str, np.ndarray]:
-    """A group's numeric variables."""
-    variables = idata[group].data_vars.items()
-    return {str(name): x.values for name, x in variables if x.dtype.kind in "biuf"}
+    given = {name: group for name, group in groups.items() if group.data_vars}
+    return az.InferenceData(**given) if _OLD_ARVIZ else xr.DataTree.from_dict(given)
 
 
 def smoothed_log_weights(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesprem.data.experience import Experience
 from bayesprem.errors import NoExactAnswerError
+from bayesprem.inference.check import check
 from bayesprem.inference.convergence import faults_of, warn_of
 from bayesprem.inference.draws import Draws
 from bayesprem.inference.posterior import Posterior
@@ -22,33 +23,26 @@ if TYPE_CHECKING:
 
 
 class SampledPosterior(Posterior):
-    """What `fit` returns. Its premiums carry their Monte Carlo error."""
+    """What `fit` returns. Its premiums carry their Monte Carlo error.
 
-    _how = "Sampled"
+    Args:
+        model: The model, with its default priors filled in.
+        data: The experience that it was given.
+        run: The sampler's settings.
+        chains: The draws of each free parameter, by chain and draw. They are kept as ``draws``.
+        stats: The sampler's statistics, likewise.
+    """
+
+    _how, _has_priors = "Sampled", True
 
     def __init__(
         self, model: ClaimsModel, data: Experience, run: Run, chains: Chains, stats: Chains
     ):
-        self.run, self._chains, self._stats = run, chains, stats
+        self.run, self.draws, self.stats = run, chains, stats
         priors = model.priors()
         values: dict[str, Any] = {name: chains.get(name, priors[name]) for name in priors}
         shape = np.zeros((run.chains, run.draws))
         super().__init__(model, data, Draws({k: x + shape for k, x in values.items()}, run.chains))
-
-    @staticmethod
-    def sample(
-        model: ClaimsModel, data: Experience, run: Run, progress: bool | None
-    ) -> SampledPosterior:
-        priors = model.priors()
-        if any(isinstance(prior, Prior) for prior in priors.values()):
-            from bayesprem.inference.sampling.samplers import sample
-
-            chains, stats = sample(model, data, run, progress)
-        else:
-            chains, stats = {k: np.full((run.chains, run.draws), x) for k, x in priors.items()}, {}
-        posterior = model.posterior_class(sampled=True)(model, data, run, chains, stats)
-        posterior._warn_unless_converged()
-        return posterior
 
     @property
     def seed(self) -> int:
@@ -58,7 +52,7 @@ class SampledPosterior(Posterior):
     @property
     def divergences(self) -> int:
         """How many of NUTS's transitions diverged."""
-        return int(np.sum(self._stats.get("diverging", 0)))
+        return int(np.sum(self.stats.get("diverging", 0)))
 
     @cached_property
     def _diagnostics(self) -> pd.DataFrame:
@@ -70,7 +64,7 @@ class SampledPosterior(Posterior):
     def _warn_unless_converged(self) -> None:
         free = [name for name, prior in self.model.priors().items() if isinstance(prior, Prior)]
         if free:
-            warn_of(faults_of(self._diagnostics.loc[free], self._stats) or self._missed_peaks())
+            warn_of(faults_of(self._diagnostics.loc[free], self.stats) or self._missed_peaks())
 
     def _missed_peaks(self) -> list[str]:
         """Chains that all miss one peak agree with each other, and look healthy."""
@@ -89,22 +83,36 @@ class SampledPosterior(Posterior):
         return faults
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
-        """Each parameter's mean, sd and equal-tailed interval, with R-hat and effective sizes."""
+        """Describe the parameters.
+
+        Args:
+            level: The probability of the equal-tailed interval.
+
+        Returns:
+            A frame by parameter: ``mean``, ``sd``, ``lower``, ``upper``, R-hat and effective sizes.
+        """
         return super().summary(level).join(self._diagnostics)
 
     @cached_property
     def idata(self) -> Any:
-        """For ArviZ: the draws, the sampler's statistics, and replicates of the data.
+        """For ArviZ: the draws, the priors, the data, their replicates and their log-likelihood.
 
-        Of more than 1,000 observations an even selection is replicated, and the log-likelihood is
-        left out: `bayesprem.compare` uses them all.
+        Of more than 1,000 observations an even selection is replicated. The log-likelihood has
+        them all, and is left out only above 2 GB; `bayesprem.compare` has no such limit.
         """
         from bayesprem.inference.compat import inference_data
-        from bayesprem.inference.replicates import groups
 
-        return inference_data(
-            {"posterior": self._chains, "sample_stats": self._stats} | groups(self)
-        )
+        return inference_data(self.arviz_groups())
+
+    def arviz_groups(self) -> dict[str, Any]:
+        """Returns: The groups of `idata` as xarray data sets, which needs no ArviZ."""
+        from bayesprem.inference import arviz_groups
+
+        rng, kinds = self._generator(), self.model.observations(self.data)
+        groups = arviz_groups.of_sampler(self.draws, self.stats)
+        if self._has_priors:
+            groups |= arviz_groups.of_priors(self.model, self.draws, rng)
+        return groups | arviz_groups.of_data(kinds, self.points, rng)
 
     def check(
         self,
@@ -113,13 +121,15 @@ class SampledPosterior(Posterior):
         deductible: float = 0,
         limit: float | None = None,
     ) -> pd.DataFrame:
-        """The parameters, the premium and predictive probabilities beside their exact values.
+        """Set the parameters, the premium and predictive probabilities beside their exact values.
 
-        ``z`` is the difference in Monte Carlo standard errors, and ``ok`` says that it is within
-        4. ``note`` says where that error cannot be trusted. The arguments are `bayes_premium`'s.
+        Args:
+            principle, exposure, deductible, limit: As in `bayes_premium`.
+
+        Returns:
+            A frame in which ``z`` is the difference in Monte Carlo standard errors, and ``ok``
+            says that it is within 4. ``note`` says where that error cannot be trusted.
         """
-        from bayesprem.inference.check import check
-
         return check(self, principle, exposure, deductible, limit)
 
     def _default_seed(self, step: Any, discretization: Any, method: str | None) -> int | None:
@@ -136,3 +146,19 @@ class SampledPosterior(Posterior):
             *super()._heading(),
             f"by {name}: {run.chains} × {run.draws:,} draws, seed {run.seed}",
         ]
+
+
+def sampled_posterior(
+    model: ClaimsModel, data: Experience, run: Run, progress: bool | None
+) -> SampledPosterior:
+    """Sample a prepared model, and warn if the chains have not converged."""
+    priors = model.priors()
+    if any(isinstance(prior, Prior) for prior in priors.values()):
+        from bayesprem.inference.sampling.samplers import sample
+
+        chains, stats = sample(model, data, run, progress)
+    else:
+        chains, stats = {k: np.full((run.chains, run.draws), x) for k, x in priors.items()}, {}
+    posterior = model.posterior_class(sampled=True)(model, data, run, chains, stats)
+    posterior._warn_unless_converged()
+    return posterior

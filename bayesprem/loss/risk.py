@@ -243,8 +243,7 @@ class Risk(BaseRisk):
         except InfinitePremium as fault:
             return str(fault)
         # Where the draws are the whole posterior, the priors' worst corner may be none of them.
-        exhaustive = getattr(self.points, "exhaustive", False)
-        if exhaustive and not np.isnan(self._cumulants(self.points, h)[1]).any():
+        if self.points.exhaustive and not np.isnan(self._cumulants(self.points, h)[1]).any():
             return None
         tail, exposure = self.count_tail, self.terms.exposure
         # One risk's count must have the moment, and so must the rate that all the risks share.

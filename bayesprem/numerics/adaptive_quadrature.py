@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -48,7 +49,9 @@ class Subintervals:
         starts = np.cumsum([0, *(len(batch.peak) for batch in batches)])
         owners = [batch.owner + start for batch, start in zip(batches, starts, strict=False)]
         names = ("middle", "half", "log_density", "peak")
-        columns = {name: np.concatenate([getattr(b, name) for b in batches]) for name in names}
+        columns: dict[str, Any] = {
+            name: np.concatenate([getattr(b, name) for b in batches]) for name in names
+        }
         return replace(batches[0], owner=np.concatenate(owners), **columns)
 
     @property

@@ -27,7 +27,7 @@ def refined(
 
 def _beside(axis: np.ndarray, u: float) -> tuple[float, float]:
     """The scanned points on either side of ``u``."""
-    below, above = np.searchsorted(axis, u, "left") - 1, np.searchsorted(axis, u, "right")
+    below, above = int(axis.searchsorted(u, "left")) - 1, int(axis.searchsorted(u, "right"))
     return float(axis[max(below, 0)]), float(axis[min(above, len(axis) - 1)])
 
 

@@ -21,6 +21,7 @@ class WeightedPoints:
 
     values: Values
     chains = 0  # none unless sampled
+    exhaustive = False  # whether no prior reaches beyond these points
     log_evidence = 0.0  # of the data, averaged over the prior
     priors_and_likelihood: Any = None  # if a quadrature made it from them
 

@@ -7,12 +7,14 @@ from typing import Any
 
 from scipy import special
 
-from bayesprem import datasets, frequency, severity
+from bayesprem import datasets
 from bayesprem.compound import Compound
 from bayesprem.data.experience import Experience
 from bayesprem.inference.posterior import Posterior
 from bayesprem.papers.prediction import next_period
 from bayesprem.papers.tables import Figures, Paper, Row, Solver, Table, settings
+from bayesprem.two_streams.frequency import TwoStream as TwoStreamCounts
+from bayesprem.two_streams.severity import TwoStream as TwoStreamSizes
 
 # The paper's estimates, which are the priors here.
 P, ALPHA1, ALPHA2, BETA = 0.5929959, 97.55820446, 30.14706672, 0.01978072
@@ -80,8 +82,8 @@ def exact(counts: Sequence[int] = (4964,), totals: Sequence[float] = (5017.763,)
 
 # The paper's table, as `bayesprem reproduce` recomputes it.
 
-_COUNTS = frequency.TwoStream(p=P, alpha1=ALPHA1, alpha2=ALPHA2, beta=BETA)
-_SIZES = severity.TwoStream(nu=NU, mu=MU, delta=DELTA, sigma=SIGMA)
+_COUNTS = TwoStreamCounts(p=P, alpha1=ALPHA1, alpha2=ALPHA2, beta=BETA)
+_SIZES = TwoStreamSizes(nu=NU, mu=MU, delta=DELTA, sigma=SIGMA)
 _MISPRINTED = "premium with the misprint in (4.15)"
 
 

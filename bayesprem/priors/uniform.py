@@ -1,7 +1,7 @@
 """Priors between two bounds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -114,7 +114,10 @@ class LogUniform(PowerLaw):
     0.5
     """
 
-    power: ClassVar[float] = 1.0  # type: ignore[misc]
+    power: float = field(default=1.0, init=False)
+
+    def keywords(self) -> dict[str, Any]:
+        return {"lower": self.lower, "upper": self.upper}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -131,7 +131,7 @@ def _predictions(
 
     def classical(before: np.ndarray, after: np.ndarray) -> np.ndarray:
         """Bühlmann–Straub, on these measures of exposure."""
-        column = {"totals" if in_money else "counts": seen}
+        column: dict[str, Any] = {"totals" if in_money else "counts": seen}
         data = Experience(risk=past.risk, exposure=before, **column)
         plain = calibrate(data, method="buhlmann-straub").rater
         return plain.expected(plain.history(data), Experience(risk=future.risk, exposure=after), "")

@@ -22,7 +22,7 @@ from bayesprem.rating.pricing import Part, Pricer
 from bayesprem.rating.rater import Rater
 from bayesprem.rating.relativities import Relativities, fit_counts
 from bayesprem.rating.size_relativities import fit_sizes
-from bayesprem.rating.tariff import Tariff, has_pymc_model
+from bayesprem.rating.tariff import Tariff, has_pymc_model, tariff_of
 from bayesprem.rating.term_choice import terms_of
 from bayesprem.rating.terms import Term, design
 from bayesprem.wording import listing, option
@@ -127,7 +127,7 @@ def calibrate(
 
         rater = sample(rater, rater.history(data), options).balanced(data)
     notes = remarks.on_tariff(data, rater, portfolio, held=first == "nuts")
-    return Tariff(rater, method, portfolio, notes)
+    return tariff_of(rater, method, portfolio, notes)
 
 
 def _relativities(

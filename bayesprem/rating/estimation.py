@@ -137,21 +137,14 @@ def variation() -> Any:
 
 def sampled(model: Any, names: tuple[str, ...], options: dict[str, Any]) -> Fit:
     """Sample a PyMC model, and keep the figures by which its convergence is judged."""
-    from bayesprem.inference import compat
-    from bayesprem.inference.convergence import faults_of
     from bayesprem.inference.sampling.samplers import sample_model
 
     # Small steps for the narrow neck that the posterior has where the risks hardly differ.
     options = {"target_accept": 0.9} | options
     idata = sample_model(model, **options)
-    stats = compat.arrays(idata, "sample_stats")
-    table = compat.diagnose(compat.arrays(idata, "posterior"))
-    faults = faults_of(table, stats)
-    diagnostics = {
-        "largest_r_hat": float(table["r_hat"].max()),
-        "least_ess": round(table[["ess_bulk", "ess_tail"]].to_numpy().min()),
-        "divergences": int(stats["diverging"].sum()),
-    }
-    notes = (f"The sampler has not converged: {'; '.join(faults)}.",) if faults else ()
+    attrs = idata["posterior"].attrs
+    diagnostics = {name: attrs[name] for name in ("largest_r_hat", "least_ess", "divergences")}
+    faults = attrs["faults"]
+    notes = (f"The sampler has not converged: {faults}.",) if faults else ()
     found = Fit.summarised({name: np.ravel(idata.posterior[name]) for name in names})
     return Fit(**found, converged=not faults, diagnostics=diagnostics, notes=notes, idata=idata)

@@ -69,6 +69,7 @@ def posterior(rater: Rater, data: Experience) -> Any:
 def _with_amounts(data: Experience, amounts: np.ndarray) -> dict[str, Any]:
     """The changes that put these in place of the records that are tied to a row."""
     if data.amounts is None:
+        assert data.counts is not None
         totals = np.zeros(len(data))
         totals[np.flatnonzero(data.counts)] = amounts
         return {"totals": totals}
@@ -95,7 +96,7 @@ def bonus_malus_table(
     odds = table.index.to_numpy()[:, None] * exposure / rate
 
     def log_shares(shape: float) -> np.ndarray:
-        closed = negative_binomial_log_pmf(np.arange(claims), shape, odds)
+        closed = negative_binomial_log_pmf(np.arange(claims), np.array(shape), odds)
         top = special.betainc(claims, shape, odds / (1 + odds))
         return np.hstack([closed, np.log(np.maximum(top, 1e-300))])
 

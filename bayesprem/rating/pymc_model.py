@@ -32,6 +32,7 @@ from bayesprem.rating.terms import Term
 def build(rater: Rater, history: History) -> pm.Model:
     """See `Tariff.build`."""
     data, terms = history.data, rater.counts.terms
+    assert data.counts is not None
     rows = np.flatnonzero(data.volumes > 0)
     rows = rows[np.argsort(history.risks.codes[rows], kind="stable")]
     risk, claims, exposure = history.risks.codes[rows], data.counts[rows], data.volumes[rows]
@@ -169,7 +170,7 @@ def sample(rater: Rater, history: History, options: dict[str, Any]) -> Rater:
             totals[:, entries][:, table.index] = table[["exposure", "observed"]].T
         covariance = Covariance.from_draws(logs, totals[0])
         estimate = Estimate(logs.mean(axis=0), covariance, math.nan, True)
-        return Relativities.of(quick.terms, estimate, *totals, like=quick)
+        return Relativities.of(quick.terms, estimate, totals[0], totals[1], like=quick)
 
     # The family prices with the base rate's own draws, so its error is not counted here too.
     by_count = relativities("", rater.counts, 0 * draws("base_rate"))

@@ -4,13 +4,13 @@ import base64
 import json
 import math
 from dataclasses import asdict
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-import bayesprem
 from bayesprem.errors import InputError, number
 from bayesprem.files import FilePath, replacing
 from bayesprem.rating.covariance import Covariance
@@ -25,7 +25,7 @@ from bayesprem.rating.terms import Curve, Factor, Term
 FORMAT, VERSION = "bayesprem tariff", 2
 LARGEST_FILE = 200 * 2**20
 
-# The fields of a `Tariff`.
+# What a `Tariff` is made of.
 Contents = tuple[Rater, str, dict[str, Any], tuple[str, ...]]
 
 
@@ -36,7 +36,7 @@ def save(
     record = {
         "format": FORMAT,
         "version": VERSION,
-        "written_by": f"bayesprem {bayesprem.__version__}",
+        "written_by": f"bayesprem {version('bayesprem')}",
         "method": method,
         "threshold": rater.threshold,
         "portfolio": portfolio,

@@ -16,30 +16,45 @@ from bayesprem.rating import display, one_risk, storage
 from bayesprem.rating.book import checked, sizes_of
 from bayesprem.rating.families.gamma import GammaSizes
 from bayesprem.rating.families.poisson import PoissonGamma
+from bayesprem.rating.pricing import Pricer
 from bayesprem.rating.quotation import quote
 from bayesprem.rating.rater import Rater
+from bayesprem.rating.relativities import Relativities
+from bayesprem.rating.size_relativities import SizeRelativities
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tariff:
     """What `calibrate` returns, and `Tariff.load` reads. It holds no risk's own data.
 
+    Its arguments are the package's own.
+
     Args:
-        rater: The fitted priors and relativities, for the package's own use.
-        method: How they were learnt.
-        portfolio: The size of the portfolio that they were learnt from.
-        remarks: What was noticed about that portfolio. See ``notes``.
+        method: How it was learnt.
     """
 
-    rater: Rater
+    _pricer: Pricer
+    _factors: Relativities
     method: str
-    portfolio: dict[str, Any] = field(default_factory=dict)
-    remarks: tuple[str, ...] = ()
+    _threshold: float = 0.0
+    _portfolio: dict[str, Any] = field(default_factory=dict)
+    _sizes: SizeRelativities | None = None
+    _remarks: tuple[str, ...] = ()
+
+    @property
+    def rater(self) -> Rater:
+        """The fitted priors and relativities, for the package's own use."""
+        return Rater(self._pricer, self._threshold, self._factors, self._sizes)
+
+    @property
+    def portfolio(self) -> dict[str, Any]:
+        """The size of the portfolio that it was learnt from."""
+        return dict(self._portfolio)
 
     @property
     def family(self) -> str:
         """The names of the models of counts and of sizes."""
-        return " × ".join(part.family.serves for part in self.rater.pricer.parts.values())
+        return " × ".join(part.family.serves for part in self._pricer.parts.values())
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -60,14 +75,14 @@ class Tariff:
         return common | self._gathered("diagnostics")
 
     def _gathered(self, name: str) -> dict[str, Any]:
-        parts = self.rater.pricer.parts.items()
+        parts = self._pricer.parts.items()
         return {prefix + k: v for prefix, part in parts for k, v in getattr(part.fit, name).items()}
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader should know about the fit."""
-        notes = [note for part in self.rater.pricer.parts.values() for note in part.fit.notes]
-        return tuple(dict.fromkeys([*notes, *self.remarks]))
+        notes = [note for part in self._pricer.parts.values() for note in part.fit.notes]
+        return tuple(dict.fromkeys([*notes, *self._remarks]))
 
     @property
     def relativities(self) -> pd.DataFrame:
@@ -85,17 +100,17 @@ class Tariff:
     @property
     def idata(self) -> Any:
         """The draws, for ArviZ. None unless just fitted by NUTS."""
-        return self.rater.pricer.parts[""].fit.idata
+        return self._pricer.parts[""].fit.idata
 
     @property
     def severity_idata(self) -> Any:
         """Likewise for the claim sizes."""
-        return self.rater.pricer.sizes.fit.idata if self.rater.pricer.sizes else None
+        return self._pricer.sizes.fit.idata if self._pricer.sizes else None
 
     @property
     def model(self) -> Any:
         """The prior of a new risk at the base rate, as a model. See also `posterior`."""
-        return one_risk.model(self.rater.pricer, self.rater.threshold)
+        return one_risk.model(self._pricer, self._threshold)
 
     def posterior(self, history: Experience) -> Any:
         """One risk's exact posterior, for its quantiles, layers and plots.
@@ -121,9 +136,9 @@ class Tariff:
         """
         from bayesprem.rating.pymc_model import build
 
-        history, pricer = checked(history, "history"), self.rater.pricer
-        families = [part and part.family for part in (pricer.counts, pricer.sizes)]
-        if not has_pymc_model(*families, history):
+        history, pricer = checked(history, "history"), self._pricer
+        counts, sizes = (part and part.family for part in (pricer.counts, pricer.sizes))
+        if not has_pymc_model(counts, sizes, history):
             raise InputError(
                 "build needs a row for each period of a risk, and a tariff of Poisson counts with "
                 f"exponential or Gamma sizes or none. Got {history!r} and {self.family}."
@@ -141,7 +156,7 @@ class Tariff:
         """
         p = interval(level)
         draws: dict[str, np.ndarray] = {}
-        for prefix, part in self.rater.pricer.parts.items():
+        for prefix, part in self._pricer.parts.items():
             draws |= {prefix + name: values for name, values in (part.fit.draws or {}).items()}
         frame = pd.DataFrame({"estimate": self.parameters}).rename_axis("parameter")
         if draws:
@@ -159,10 +174,10 @@ class Tariff:
         Returns:
             The premium.
         """
-        exposure, pricer = number("exposure", exposure, at_least=0), self.rater.pricer
+        exposure, pricer = number("exposure", exposure, at_least=0), self._pricer
         if pricer.counts is None and exposure != 1:
             raise InputError("This tariff prices one claim, so it takes no exposure.")
-        return pricer.collective(self.rater.threshold, exposure, as_principle(principle))
+        return pricer.collective(self._threshold, exposure, as_principle(principle))
 
     def rate(
         self,
@@ -226,7 +241,7 @@ class Tariff:
         Returns:
             A row for each test.
         """
-        data, pricer = checked(data, "data"), self.rater.pricer
+        data, pricer = checked(data, "data"), self._pricer
         history, frames = self.rater.history(data), {}
         if counts := pricer.counts:
             seen = history.book[history.book.exposure > 0]
@@ -244,7 +259,7 @@ class Tariff:
         Args:
             path: The file.
         """
-        storage.save(path, self.rater, self.method, self.portfolio, self.remarks)
+        storage.save(path, self.rater, self.method, self.portfolio, self._remarks)
 
     @classmethod
     def load(cls, path: FilePath) -> Tariff:
@@ -256,7 +271,7 @@ class Tariff:
         Returns:
             The tariff.
         """
-        return cls(*storage.load(path))
+        return tariff_of(*storage.load(path))
 
     def __repr__(self) -> str:
         values = ", ".join(f"{name}={value:.6g}" for name, value in self.parameters.items())
@@ -266,6 +281,14 @@ class Tariff:
 
     def _repr_html_(self) -> str:
         return display.to_html(self)
+
+
+def tariff_of(
+    rater: Rater, method: str, portfolio: dict[str, Any], remarks: tuple[str, ...]
+) -> Tariff:
+    return Tariff(
+        rater.pricer, rater.counts, method, rater.threshold, portfolio, rater.sizes, remarks
+    )
 
 
 def has_pymc_model(counts: Any, sizes: Any, data: Any) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,9 +67,10 @@ def _paid_by_row(
 ) -> np.ndarray | None:
     if not in_money:
         return data.counts if data.second_counts is None else None
-    if (rows := data.amount_rows) is not None and rows.min(initial=0) >= 0:
-        if np.array_equal(np.bincount(rows, minlength=len(data)), data.counts):
-            return np.bincount(rows, each, len(data))
+    rows: Any = data.amount_rows
+    is_placed = rows is not None and rows.min(initial=0) >= 0
+    if is_placed and np.all(np.bincount(rows, minlength=len(data)) == data.counts):
+        return np.bincount(rows, each, len(data))
     return None if terms.deductible or math.isfinite(terms.limit) else data.totals
 
 

@@ -51,5 +51,5 @@ MONEY += ["predictive", "paid", "as_if", "attachment", "limit", "aggregate_deduc
 MONEY += ["loss_1_in_200"]
 SHARES = ["rate_on_line", "attach", "exhaust", "share", "share_of_mean", "credibility"]
 SHARES += ["probability", "plug_in_probability"]
-FORMATS: dict[str, Format] = dict.fromkeys(MONEY, "money") | dict.fromkeys(SHARES, "percent")
+FORMATS: dict[str, Format] = {**dict.fromkeys(MONEY, "money"), **dict.fromkeys(SHARES, "percent")}
 FORMATS |= {"mcse": two_digits, "ratio": lambda x: formatting.number(x, 3), "expected": ",.1f"}

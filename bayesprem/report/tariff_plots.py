@@ -12,13 +12,13 @@ from bayesprem import formatting
 from bayesprem.rating.terms import Curve, Term
 from bayesprem.report.canvas import axes, legend_above, literal, logarithmic_x
 
-_MOST_riskS, _MOST_LABELS = 150, 60
+_MOST_RISKS, _MOST_LABELS = 150, 60
 
 
 def premiums(rated: pd.DataFrame, level: float, unit: str) -> Any:
     """Risks from the cheapest to the dearest, each with its interval."""
     ranked = rated[["premium", "lower", "upper"]].sort_values("premium")
-    places = np.unique(np.linspace(0, len(ranked) - 1, _MOST_riskS).round().astype(int))
+    places = np.unique(np.linspace(0, len(ranked) - 1, _MOST_RISKS).round().astype(int))
     shown, x, ax = ranked.iloc[places], (places + 0.5) / len(ranked), axes()
     interval = f"{formatting.percent(level)} interval"
     ax.vlines(x, shown["lower"], shown["upper"], color="C0", alpha=0.4, label=interval)

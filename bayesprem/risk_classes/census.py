@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesprem.data.readers import totals
+from bayesprem.data.readers.footnotes import keep_rows
 from bayesprem.data.readers.identifiers import read_labels
 from bayesprem.data.readers.numerals import read_numbers, refuse_gaps
 from bayesprem.data.readers.sources import open_table
 from bayesprem.data.readers.table import Format, Remarks, Table, plain
+from bayesprem.data.readers.totals import drop_summary_rows
 from bayesprem.errors import DataWarning, InputError, choice, warn
 from bayesprem.wording import option, quoted
 
@@ -40,14 +41,13 @@ def read_census(
     used = {role: table.find(*names) for role, names in named.items()}
     if len(set(used.values())) < len(used):
         raise InputError(f"Two of {', '.join(a for _, a in named.values())} name the same column.")
-    table.skip_blank_rows(used["amounts"])
+    keep_rows(table, used["amounts"])
     if not len(table):
         raise InputError(f"{table.name} has column names, but no rows under them.")
     values = _numbers(table, used, format.decimal)
     classes = np.zeros(len(table), dtype=int)
     if "risk" in used:
-        classes = read_labels(table, used["risk"])
-        totals.warn_of_subtotals(table, used["risk"], classes)
+        classes = read_labels(table, used["risk"], is_risk=True)
     if "units" not in used:
         _doubt_one_life_a_row(table, used)
     codes, labels = pd.factorize(classes)
@@ -79,7 +79,7 @@ def read_census(
 def _numbers(table: Table, used: Mapping[str, int], decimal: str | None) -> dict[str, np.ndarray]:
     numeric = {role: position for role, position in used.items() if role != "risk"}
     numbers = read_numbers(table, numeric.values(), decimal)[0]
-    totals.drop_totals_rows(table, numbers, [used["risk"]] if "risk" in used else [], None)
+    drop_summary_rows(table, used, numbers, [used.get("units", used["amounts"])])
     values = {role: numbers[position] for role, position in numeric.items()}
     for role, position in numeric.items():
         x = values[role]

@@ -147,7 +147,7 @@ class RiskClasses(Model):
         )
         return owner, RowGroups(counts, exposure, np.zeros(len(owner), dtype=bool), weights)
 
-    def _cells(self, data: Experience) -> list[RowGroups]:
+    def groups_by_class(self, data: Experience) -> list[RowGroups]:
         owner, groups = self._rows(data)
         return [groups[owner == i] for i in range(len(self.labels))]
 
@@ -169,7 +169,7 @@ class RiskClasses(Model):
                 f"RiskClasses needs {option('counts')} and {option('exposure')}: each row's "
                 "claims, and its life-years (the class's lives × the years observed)."
             )
-        groups = self._cells(data)
+        groups = self.groups_by_class(data)
         rows = list(zip(self.labels, self.rates, groups, strict=True))
         if unknown := [label for label, rate, own in rows if rate is None and not len(own)]:
             raise InputError(
@@ -179,18 +179,20 @@ class RiskClasses(Model):
         if None not in self.rates:
             return self
         return replace(
-            self, rates=[rate or Poisson()._defaults(own)["rate"] for _, rate, own in rows]
+            self, rates=[rate or Poisson().default_priors(own)["rate"] for _, rate, own in rows]
         )
 
     def exact_points(self, data: Experience) -> WeightedPoints:
-        pairs = zip(self.priors().items(), self._cells(data), strict=True)
+        pairs = zip(self.priors().items(), self.groups_by_class(data), strict=True)
         return Rates({name: Poisson(rate=prior).update(groups) for (name, prior), groups in pairs})
 
     def add_to(self, graph: Graph, data: Experience) -> None:
         import pymc as pm
 
         # The sums of a class's claims and exposure say all that its rows do.
-        claims, exposure = np.array([(rows.total, rows.volume) for rows in self._cells(data)]).T
+        claims, exposure = np.array(
+            [(rows.total, rows.volume) for rows in self.groups_by_class(data)]
+        ).T
         labels = list(map(str, self.labels))
         graph = graph.given(claims.astype(int), dim="class", labels=labels, exposure=exposure)
         rates = graph.parameters("rates", list(self.priors()), "class")
@@ -199,7 +201,7 @@ class RiskClasses(Model):
 
     def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Any:
         counts = []
-        parts = self.priors().items(), self._cells(data), self.sums_at_risk.lives
+        parts = self.priors().items(), self.groups_by_class(data), self.sums_at_risk.lives
         for (name, prior), groups, lives in zip(*parts, strict=True):
             own = Points({"rate": points.values[name]}) if points.chains else points.part(name)
             seen = Experience(counts=[0], exposure=[groups.volume])  # all that bears on its tail
@@ -234,7 +236,7 @@ class RiskClasses(Model):
 
     def review(self, points: WeightedPoints, data: Experience) -> None:
         squares = freedom = noise = 0.0
-        for groups in self._cells(data):
+        for groups in self.groups_by_class(data):
             if groups.total > 1 and (rows := groups.weights.sum()) > 1:
                 expected = groups.exposure * groups.total / groups.volume
                 squares += groups.weights @ ((groups.observed - expected) ** 2 / expected)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -12,9 +10,6 @@ from bayesprem.inference.posterior import Posterior
 from bayesprem.inference.sampled import SampledPosterior
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.priors import mean_of
-
-if TYPE_CHECKING:
-    from bayesprem.risk_classes.model import RiskClasses
 
 
 class Rates(Independent):
@@ -29,16 +24,14 @@ class Rates(Independent):
 
 
 class ClassesPosterior(Posterior):
-    model: RiskClasses
-
     def credibility(self) -> pd.DataFrame:
         """By class: its lives and experience, and the weight that the experience gets.
 
         Under a Gamma prior the posterior rate is exactly credibility × observed rate +
         (1 − credibility) × prior rate. Under another, the factor is Bühlmann's.
         """
-        priors, cells = self.model.priors(), self.model._cells(self.data)
-        claims, exposure = np.array([(c.total, c.volume) for c in cells]).T
+        priors, groups = self.model.priors(), self.model.groups_by_class(self.data)
+        claims, exposure = np.array([(own.total, own.volume) for own in groups]).T
         means = np.array([mean_of(prior) for prior in priors.values()])
         between = exposure * np.array([getattr(prior, "sd", 0.0) for prior in priors.values()]) ** 2
         columns = {

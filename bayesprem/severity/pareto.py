@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayesprem.inference.quadrature import Likelihood
 from bayesprem.model import POSITIVE, parameter
 from bayesprem.numerics.weighted_points import Values
-from bayesprem.priors import Gamma, LogUniform, Parameter, PowerLaw
+from bayesprem.priors import Gamma, LogUniform, Parameter, PowerLaw, support_of
 from bayesprem.severity.pareto_law import GeneralizedParetoLaw
 from bayesprem.severity.power_tail import PowerTail
 from bayesprem.severity.sizes import Sizes
@@ -59,9 +60,19 @@ class Pareto(PowerTail):
 
         shape = graph.parameter("shape")
         # The claims tell the ratio of the scale to the shape far better than either.
-        if isinstance(self.scale, Gamma) and len(graph.rows.observed):
-            typical = graph.number(np.median(graph.rows.observed))
-            scale = graph.parameter("scale", via=lambda z: shape * typical * pm.math.exp(z))
-        else:
-            scale = graph.parameter("scale")
+        low, high = support_of(self.scale)
+
+        def via(z: Any) -> Any:
+            typical = shape * graph.number(np.median(graph.rows.observed))
+            if not low:
+                return typical * pm.math.exp(z)
+            # The same within two bounds, on the log-odds of the way from one to the other.
+            start, width = graph.number(math.log(low)), graph.number(math.log(high / low))
+            place = pm.math.clip((pm.math.log(typical) - start) / width, 0.02, 0.98)
+            return pm.math.exp(start + width * pm.math.sigmoid(pm.math.logit(place) + z / 3))
+
+        is_wide = len(graph.rows.observed) and (
+            math.inf > high > 1e3 * low > 0 or isinstance(self.scale, Gamma)
+        )
+        scale = graph.parameter("scale", via=via if is_wide else None)
         graph.observe("amounts", GeneralizedPareto.dist(1 / shape, scale / shape))

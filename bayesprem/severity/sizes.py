@@ -108,7 +108,9 @@ class Sizes:
                     [totals, weights, *(x[alike[:1]].repeat(len(totals)) for x in rows[2:])]
                 )
             rows = list(map(np.concatenate, zip(*pieces, strict=True)))
-        known = dict(zip(("weights", "censored", "threshold", "claims"), rows[1:], strict=True))
+        known: dict[str, Any] = dict(
+            zip(("weights", "censored", "threshold", "claims"), rows[1:], strict=True)
+        )
         return graph.given(rows[0], dim="claim" if self.single else "row", **known)
 
 

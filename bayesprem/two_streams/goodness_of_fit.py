@@ -51,7 +51,7 @@ def distances(data: CountLikelihood | SizeLikelihood, parameters: Parameters) ->
     """The `statistics` of the rows' counts, or of their total amounts."""
     rows, components = data.rows, data.components(parameters)
 
-    def chance(events: np.ndarray) -> np.ndarray:
+    def chance(events: np.ndarray) -> Any:
         return sum(
             w * at_least(mean, shape, events, rows.exposure) for w, mean, shape in components
         )

@@ -60,7 +60,10 @@ def test_a_sampled_fit_is_checked_saved_and_reported(run):
         ("shunters --epsilon much", "0.1 or NAME=0.1"),
         ("shunters --level 90", "below 1"),
         ("two_streams", "--severity"),
-        ("two_streams --severity exponential --prior rate=1", "frequency_rate, severity_rate"),
+        (
+            "two_streams --severity exponential --prior rate=1",
+            "frequency_rate, frequency_trend, severity_rate",
+        ),
         ("two_streams --severity pareto", "each claim's amount"),
     ],
 )

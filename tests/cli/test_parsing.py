@@ -61,7 +61,7 @@ def test_models_take_priors_from_the_text_and_from_pairs():
         (parse_prior, "Prior()", "no prior 'Prior'"),
         (parse_prior, "0,5", "one prior or number"),
         (parse_prior, "1/3", "Nothing is calculated"),
-        (parse_prior, "True", "not a number"),
+        (parse_prior, "True", "Expected one prior or number"),
         (parse_prior, "1e999", "finite"),
         (parse_prior, "9" * 400, "finite"),
         (parse_prior, "", "Cannot read"),

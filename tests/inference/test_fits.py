@@ -41,6 +41,7 @@ def with_exponential(counts, shape=12):
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:A default prior")
 def test_count_models_by_nuts(model, data):
     assert_agrees(model.fit(data, seed=1), exposure=2)
 

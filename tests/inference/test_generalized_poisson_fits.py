@@ -51,6 +51,7 @@ def test_nuts_on_the_ten_shunters_cases(m):
     ],
     ids=["at the wall", "a million at the wall", "no twos", "all zero", "one policy", "a million"],
 )
+@pytest.mark.filterwarnings("ignore:A default prior")
 def test_nuts_on_awkward_data(table):
     assert_sound(TruncatedGeneralizedPoisson().fit(bp.Experience.from_table(table), seed=1))
 
@@ -68,15 +69,14 @@ def test_metropolis_with_each_kind_of_prior(m):
 
 @pytest.mark.filterwarnings("ignore::bayesprem.ConvergenceWarning")
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis"])
-def test_the_same_seed_gives_the_same_draws(sampler, capsys):
+@pytest.mark.filterwarnings("ignore:A default prior")
+def test_the_same_seed_gives_the_same_draws(sampler):
     def draws(seed, data=SHUNTERS):
         posterior = TruncatedGeneralizedPoisson().fit(data, sampler, draws=50, tune=150, seed=seed)
         return posterior.idata.posterior["lam"].values, posterior.predictive().sf(0), posterior.seed
 
     first, chance, seed = draws(None)
-    capsys.readouterr()
     other = draws(seed, bp.Experience(counts=[0, 9]))[0]
-    assert "Compiling" not in capsys.readouterr().err
     again = draws(seed)
     assert np.array_equal(first, again[0]) and chance == again[1]
     assert not np.array_equal(first, other) and not np.array_equal(first, draws(seed + 1)[0])

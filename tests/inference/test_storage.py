@@ -65,6 +65,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(("model", "data"), CASES.values(), ids=CASES)
+@pytest.mark.filterwarnings("ignore:A default prior")
 def test_an_exact_posterior_comes_back_whole(model, data, tmp_path):
     posterior = model.exact(data)
     posterior.save(tmp_path / "it.nc")

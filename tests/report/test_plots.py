@@ -12,6 +12,7 @@ from scipy import stats
 import bayesprem as bp
 from bayesprem import frequency, priors, severity
 from bayesprem.inference.sampled import Run, SampledPosterior
+from bayesprem.rating.terms import Factor, Term
 from bayesprem.report import posterior_plots, premium_plots, tariff_plots
 
 COUNTS = frequency.Poisson(rate=priors.Gamma(shape=4, rate=1))
@@ -89,7 +90,7 @@ def test_draws_are_a_histogram_on_the_scale_of_the_density(sampled):
 
 def test_each_chain_has_a_line_of_its_own_draws(sampled):
     figure = posterior_plots.plot_chains(sampled)
-    for line, chain in zip(figure.axes[0].lines, sampled._chains["rate"], strict=True):
+    for line, chain in zip(figure.axes[0].lines, sampled.draws["rate"], strict=True):
         assert (line.get_ydata() == chain[line.get_xdata()]).all()
     assert_legible(figure)
 
@@ -200,14 +201,16 @@ def test_a_tariffs_pictures():
 
 
 def test_a_backtest_names_its_methods():
-    ax = tariff_plots.backtest(pd.DataFrame({"gain": [0, 0.02, 0.07]}, ["flat", "own", "tariff"]))
+    scores = pd.DataFrame({"gain": [0, 0.02, 0.07]}, ["flat", "own", "tariff"])
+    (ax,) = tariff_plots.backtest(scores)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["own", "tariff"]
     assert [bar.get_width() for bar in ax.patches] == [0.02, 0.07]
 
 
 def test_a_levels_name_is_not_read_as_mathematics():
-    table = pd.DataFrame({"relativity": [0.5, 2], "exposure": 1}, [r"$\bad$", "x" * 100])
-    ax = tariff_plots.relativities(table, "Sum in $")
-    assert [bar.get_x() + bar.get_width() for bar in ax.patches] == [0.5, 2]
-    assert_legible(ax.figure)
-    assert [label.get_text() for label in ticks(ax.yaxis)] == [r"\$\bad\$", "x" * 29 + "…"]
+    levels = (r"$\bad$", "x" * 100)
+    table = pd.DataFrame({"relativity": [0.5, 2], "exposure": 1}, levels)
+    (ax,) = tariff_plots.relativities(Term((Factor("Sum in $", levels),)), table)
+    assert list(ax.lines[-1].get_ydata()) == [0.5, 2]
+    ax.figure.canvas.draw()
+    assert [label.get_text() for label in ticks(ax.xaxis)] == [r"\$\bad\$", "x" * 29 + "…"]

@@ -24,9 +24,13 @@ MISSING = r"n/?a|n\.a\.?|<na>|\(?null\)?|nan|nat|\\n|\(blank\)|[-–—.?]"
 _MOST_COMPARED = 2_000_000
 
 
+def _has_accents(text: pl.Series) -> bool:
+    return bool((text.str.len_bytes() != text.str.len_chars()).any())
+
+
 def cleaned(text: pl.Series, is_guarded: bool) -> pl.Series:
     text = stripped(text)
-    if (text.str.len_bytes() != text.str.len_chars()).any():
+    if _has_accents(text):
         text = text.str.normalize("NFC")
     if is_guarded and text.str.contains("^['=]").any():
         text = text.str.replace('^="(.*)"$', "$1").str.replace(f"^'({FORMULA})", "$1")
@@ -50,7 +54,7 @@ def distinct(cells: pl.Series) -> tuple[np.ndarray, pl.Series]:
     if 2 * starts.sum() < len(cells):
         codes, values = distinct(cells.filter(starts))
         return codes.repeat(np.diff(np.flatnonzero(starts.to_numpy()), append=len(cells))), values
-    encoded = cells.to_arrow().dictionary_encode()
+    encoded = cells.to_arrow(compat_level=pl.CompatLevel.newest()).dictionary_encode()
     pa.default_memory_pool().release_unused()
     return encoded.indices.to_numpy(), pl.Series(encoded.dictionary)
 
@@ -101,9 +105,10 @@ def as_numbers(text: pl.Series) -> np.ndarray | None:
 
 
 def categorical(codes: np.ndarray, values: pl.Series) -> pd.Categorical:
-    merged, names = distinct(values)
-    codes = codes if len(names) == len(values) else merged[codes]
-    return pd.Categorical.from_codes(codes, pd.Index(names.to_pandas()).rename(None))
+    if values.n_unique() < len(values):
+        merged, values = distinct(values)
+        codes = merged[codes]
+    return pd.Categorical.from_codes(codes, pd.Index(values.to_pandas()).rename(None))
 
 
 def typed(cells: pl.Series) -> Any:
@@ -133,9 +138,10 @@ def read_labels(table: Table, position: int, is_risk: bool) -> Any:
     if may_be_numbers and (numbers := as_numbers(values)) is not None:
         return numbers[codes]
     _warn_of_doubts(table, position, codes, values, is_risk)
+    found = categorical(codes, values)
     if len(values) <= _MOST_COMPARED:
-        _warn_of_spellings(table, position, values.unique(maintain_order=True))
-    return categorical(codes, values)
+        _warn_of_spellings(table, position, pl.Series(found.categories))
+    return found
 
 
 def _in_full(table: Table, position: int, cells: pl.Series) -> pl.Series:
@@ -170,7 +176,11 @@ def _warn_of_doubts(
 
 
 def _warn_of_spellings(table: Table, position: int, values: pl.Series) -> None:
-    folded = values.str.normalize("NFKC").str.to_lowercase().str.strip_chars_end(".")
+    folded = (
+        (values.str.normalize("NFKC") if _has_accents(values) else values)
+        .str.to_lowercase()
+        .str.strip_chars_end(".")
+    )
     if folded.str.contains(".", literal=True).any():
         folded = folded.str.replace(r"^(\d+\.\d*[1-9])0+$", "$1")
     if folded.n_unique() < len(folded):

@@ -20,7 +20,7 @@ _SIGNS = (
 )
 _CURRENCY = rf"((?:{_SIGNS}) ?)"
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
-_OPEN_CLASS = r"^(?:≥|>=)\s*(\d+)$|^(\d+)\s*(?:\+|(?i:or more|and over))$"
+_OPEN_CLASS = r"^\s*(?:(?:≥|>=)\s*(\d+)|(\d+)\s*(?:\+|(?i:or more|and over)))\s*$"
 
 
 def _pattern(decimal: str) -> str:
@@ -55,7 +55,7 @@ def _readings(table: Table, position: int, cells: pl.Series, stated: str | None)
         )
     if cells.dtype not in (pl.String, pl.Enum):
         table.reject(0, position, "it must be a number")
-    text, stored = stripped(cells.cast(pl.String)), table.stored_numbers(position)
+    text, stored = cells.cast(pl.String), table.stored_numbers(position)
     if stored is None:
         return _written(table, position, text, stated)
     stored = table.picked(stored)
@@ -67,6 +67,8 @@ def _readings(table: Table, position: int, cells: pl.Series, stated: str | None)
 
 def _written(table: Table, position: int, text: pl.Series, stated: str | None) -> _Column:
     quick = text.cast(pl.Float64, strict=False)
+    if quick.has_nulls():
+        quick = (text := stripped(text)).cast(pl.Float64, strict=False)
     if quick.null_count() == text.null_count() and stated != ",":
         pointed = text.str.contains(".", literal=True)
         sure = (pointed & ~text.str.contains(_EITHER_WAY)).arg_true()
@@ -102,7 +104,7 @@ def read_numbers(
     for position in dict.fromkeys(positions):
         cells = table.column(position)
         if position == classes and cells.dtype in (pl.String, pl.Enum):
-            cells = stripped(cells.cast(pl.String))
+            cells = cells.cast(pl.String)
             if (found := cells.str.contains(_OPEN_CLASS).fill_null(False)).any():
                 cells, is_open = cells.str.replace(_OPEN_CLASS, "${1}${2}"), found.to_numpy()
         columns[position] = _readings(table, position, cells, decimal)

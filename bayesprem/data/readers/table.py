@@ -16,6 +16,7 @@ MOST_ROWS = 200_000_000
 MOST_BYTES = 4 * 2**30  # of text, or of a workbook, once unpacked
 MOST_CELLS = 500_000_000  # of text or of a sheet, which are held whole
 HEADER_WITHIN = 100  # lines from the top
+_SPACES = "\0\u200b\ufeff" + "".join(filter(str.isspace, map(chr, range(0x3001))))
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def stripped(cells: pl.Series) -> pl.Series:
     """Text without its surrounding spaces, and null where nothing else is left."""
     if cells.dtype != pl.String:
         return cells
-    bare = pl.first().str.strip_chars().str.strip_chars("\0\u200b\ufeff")
+    bare = pl.first().str.strip_chars(_SPACES)
     return cells.to_frame().select(pl.when(bare != "").then(bare)).to_series()
 
 

@@ -121,13 +121,13 @@ class Graph:
         Args:
             name: The parameter.
             via: Its value as a function of a real number that starts at 0, and of other
-                parameters. NUTS samples that number instead, which can straighten a curved ridge
+                parameters. `fit` samples that number instead, which can straighten a curved ridge
                 or remove a wall. It must reach every value that the posterior can have.
         """
         prior = self.priors[self.name(name)]
         if not isinstance(prior, Prior):
             return self.number(prior)
-        if via is None or self.sampler != "nuts":
+        if via is None or self.sampler != "nuts" or not self.fitting:
             return self.prior(prior, name)
         real = pm.Flat(self.name(f"{name}_rescaled"))
         value = via(real)

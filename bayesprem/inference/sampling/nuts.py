@@ -21,7 +21,7 @@ from bayesprem.inference.sampling.run import Chains, Run
 if TYPE_CHECKING:
     from bayesprem.progress import Progress
 
-_STATS = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
+_STATS = ("diverging", "energy", "logp", "n_steps", "step_size", "mean_tree_accept")
 
 
 class Nuts:
@@ -78,7 +78,8 @@ class Nuts:
 
         flat = column(draws, "recorded").reshape(run.chains, run.draws, -1)
         kept = {name: column(stats, name) for name in _STATS}
-        kept["reached_max_treedepth"] = column(stats, "maxdepth_reached")  # ArviZ's name
+        kept["tree_depth"] = column(stats, "depth")  # ArviZ's names
+        kept["reached_max_treedepth"] = column(stats, "maxdepth_reached")
         return self._density.split(flat), kept
 
 

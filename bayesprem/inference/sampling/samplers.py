@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pymc as pm
 
 from bayesprem.inference import compat
+from bayesprem.inference.arviz_groups import of_sampler
 from bayesprem.inference.convergence import faults_of, warn_of
 from bayesprem.inference.sampling.density import Density
 from bayesprem.inference.sampling.graph import Advice, Graph
@@ -86,11 +87,8 @@ def sample_model(
     table = compat.diagnose(drawn)
     faults = faults_of(table, stats)
     warn_of(faults)
-    idata = compat.inference_data(
-        {"posterior": drawn, "sample_stats": stats},
-        coords={dim: list(labels) for dim, labels in model.coords.items() if labels is not None},
-        dims={k: list(dims) for k, dims in model.named_vars_to_dims.items() if k in drawn},
-    )
+    dims = model.named_vars_to_dims
+    idata = compat.inference_data(of_sampler(drawn, stats, dims, model.coords))
     idata["posterior"].attrs.update(
         largest_r_hat=float(table["r_hat"].max()),
         least_ess=round(table[["ess_bulk", "ess_tail"]].to_numpy().min()),

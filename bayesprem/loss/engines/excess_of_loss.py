@@ -130,8 +130,8 @@ def expected_loss_quantiles(ceded: Cover, layer: Layer, levels: tuple[float, ...
     else:
         means = rates @ sums.average(sums.amount)
         rows = equally_likely(means, np.full(len(means), 1 / len(means)), number)
-        claims = [sums.average(np.clip(sums.amount / step - j, 0, 1)) for j in range(length)]
-        gains = frequencies.transform(np.transpose(claims), len(less_one)) * less_one
+        cells = [sums.average(np.clip(sums.amount / step - j, 0, 1)) for j in range(length)]
+        gains = frequencies.transform(np.transpose(cells), len(less_one)) * less_one
         logs, means = rates[rows] @ gains, means[rows]
     sf = fft.irfft(expm1(logs) / less_one, size) / frequencies.damping(size)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import fft, special
@@ -55,7 +56,7 @@ class _Portfolio:
         least, most = sums.amount.min(initial=0), sums.amount.max(initial=0)
         return min(ends[0], least) if least else max(ends[0], 0), max(ends[1], most) if most else 0
 
-    def _cumulants(self, gains: np.ndarray) -> np.ndarray:
+    def _cumulants(self, gains: np.ndarray) -> Any:
         """log E[e^(hS)] from each class's E[e^(hY)] − 1, a column for each h. NaN if infinite."""
         if self.risk.draws:
             return special.logsumexp(self.risk.expected_claims @ gains, 0, 1 / self.risk.draws)
@@ -139,7 +140,7 @@ class _Portfolio:
             terms.append(lfilter([1], np.r_[1 - a * masses[0], -a * masses[1:]], weighted)[1:])
             factors.append(np.add(*coefficients))
             log_first = log_first + nodes.counts.log_pgf(-masses[1:].sum())
-        length = max(np.flatnonzero(row).max(initial=0) for row in terms) + 1
+        length = max(int(np.flatnonzero(row).max(initial=0)) for row in terms) + 1
         panjer.refuse_if_slow(draws, size, length)
         table = np.array([np.r_[row, np.zeros(length)][:length] for row in terms])
         by_draw, sums, noise = np.transpose(factors), np.zeros((len(self.blocks), size)), 0.0

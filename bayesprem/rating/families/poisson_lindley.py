@@ -163,7 +163,7 @@ def _on_grid(kind: Any, *draws: tuple[float, ...]) -> Any:
     """Panels widen away from the prior's bulk, and crowd on both sides of its kink."""
     typical, *priors = (
         kind(**dict(zip(_NAMES[kind], values, strict=True)))
-        for values in (np.median(draws, axis=1), *zip(*draws, strict=True))
+        for values in [np.median(draws, axis=1).tolist(), *np.transpose(draws).tolist()]
     )
     high, middle, low = -special.logit(typical.quantile([0.16, 0.5, 0.84]).clip(max=1 - 1e-15))
     scale = min((high - low) / 2, 0.5)
@@ -285,7 +285,7 @@ def _best_prior(merit: Callable[[Any], float], kind: Any, centre: float) -> tupl
     """The prior of that kind with the highest merit, and whether the search settled."""
 
     def prior(z: np.ndarray) -> Any:
-        return kind(**_keywords(kind, *np.exp(z), centre))
+        return kind(**_keywords(kind, np.exp(z[0]), np.exp(z[1]), centre))
 
     def cost(z: np.ndarray) -> float:
         return -merit(prior(z))
