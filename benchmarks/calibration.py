@@ -1,4 +1,4 @@
-"""Test the samplers and the predictive quantiles on risks simulated from each paper's model.
+"""Test the samplers and the predictive quantiles on risks simulated from each model.
 
 python benchmarks/calibration.py [--replicates N] [--risks 400000] [--case NAME]
 
@@ -66,7 +66,7 @@ def rank_test(name, rng, options):
         with counted(warned):
             data, seed = risks.experience(rows), int(rng.integers(2**32))
             posterior = risks.model.fit(data, options.sampler, seed=seed, **settings)
-        chains = {k: posterior.idata["posterior"][k].values.ravel() for k in truth}
+        chains = {k: posterior.draws[k].ravel() for k in truth}
         draws = {k: x[:: len(x) // KEPT][:KEPT] for k, x in chains.items()}
         sampled.append(ranks(rng, risks, truth, draws, rows))
         control.append(ranks(rng, risks, truth, risks.prior(rng, KEPT), rows))
@@ -107,6 +107,8 @@ def quantiles(risks, histories, warned):
 def exceedance_test(name, rng, options):
     """Print how often next period's loss exceeds each quantile, and return the p-value."""
     risks, warned = CASES[name], Counter()
+    if not risks.periods_for_exact:
+        return []
     truth = risks.prior(rng, options.risks)
     histories = np.stack([risks.period(rng, truth) for _ in range(risks.periods_for_exact)], axis=1)
     above = risks.next_loss(rng, truth)[:, None] > quantiles(risks, histories, warned)
@@ -128,6 +130,8 @@ def passes(test, title, options):
     for name in options.case or CASES:
         rng = np.random.default_rng([options.seed, zlib.crc32(f"{test.__name__} {name}".encode())])
         p_values += test(name, rng, options)
+    if not p_values:
+        return True
     least = FALSE_ALARM / len(p_values)
     print(
         f"{'Passed' if min(p_values) >= least else 'FAILED'}: the smallest of {len(p_values)} "

@@ -1,4 +1,4 @@
-"""Risks drawn from each paper's model, for calibration.py.
+"""Risks drawn from each model, for calibration.py.
 
 The priors, the data and the likelihoods are written here with NumPy and SciPy alone. Of the
 package, only the description of each model is used.
@@ -16,7 +16,7 @@ class Risks:
 
     column = "counts"
     periods = 5  # of data for the samplers
-    periods_for_exact = 1  # few, so that many risks have the same data
+    periods_for_exact = 1  # few, so that many risks have the same data; 0 leaves it out
     has_continuous_data = False
 
     def experience(self, rows):
@@ -199,6 +199,106 @@ class TwoStreamSizes(Risks):
         return np.log(values["rate"]) - values["rate"] * amount
 
 
+class PoissonTrend(Risks):
+    """A row has the counts of eight years."""
+
+    model = frequency.Poisson(
+        rate=priors.Gamma(shape=4, rate=0.5), trend=priors.Normal(mean=0, sd=0.1)
+    )
+    periods, periods_for_exact, lags = 1, 0, np.arange(8, 0, -1)
+
+    def prior(self, rng, size):
+        return {"rate": rng.gamma(4, 2, size), "trend": rng.normal(0, 0.1, size)}
+
+    def means(self, values):
+        return values["rate"][:, None] * np.exp(-values["trend"][:, None] * self.lags)
+
+    def period(self, rng, values):
+        return rng.poisson(self.means(values))
+
+    def log_likelihood(self, values, counts):
+        return stats.poisson.logpmf(counts, self.means(values)).sum(axis=1)
+
+    def experience(self, rows):
+        return bp.Experience(counts=rows[0], period=2026 - self.lags)
+
+
+class NegativeBinomialTrend(PoissonTrend):
+    model = frequency.NegativeBinomial(
+        mean=priors.Gamma(shape=4, rate=0.5),
+        shape=priors.Gamma(shape=3, rate=0.5),
+        trend=priors.Normal(mean=0, sd=0.1),
+    )
+
+    def prior(self, rng, size):
+        values = super().prior(rng, size)
+        return {"mean": values["rate"], "shape": rng.gamma(3, 2, size), "trend": values["trend"]}
+
+    def law(self, values):
+        means, shape = self.means(values | {"rate": values["mean"]}), values["shape"][:, None]
+        return stats.nbinom(shape, shape / (shape + means))
+
+    def period(self, rng, values):
+        return np.atleast_2d(self.law(values).rvs(random_state=rng))
+
+    def log_likelihood(self, values, counts):
+        return self.law(values).logpmf(counts).sum(axis=1)
+
+
+class LargeLosses(Risks):
+    """A row is one claim, and its own threshold of 1 or 1.5. A policy limit stops it at 8."""
+
+    periods, periods_for_exact, limit = 20, 0, 8
+
+    def period(self, rng, values):
+        law, threshold = self.law(values), rng.choice([1, 1.5])
+        amounts = np.minimum(law.isf(rng.random() * law.sf(threshold)), self.limit)
+        return np.column_stack([amounts, np.full(len(amounts), threshold)])
+
+    def log_likelihood(self, values, row):
+        law, (amount, threshold) = self.law(values), row
+        seen = law.logsf(amount) if amount == self.limit else law.logpdf(amount)
+        return seen - np.maximum(law.logsf(threshold), -1e300)
+
+    def experience(self, rows):
+        amounts, thresholds = np.transpose(rows)
+        return bp.Experience(amounts=amounts, threshold=thresholds, censored=amounts == self.limit)
+
+
+class SingleParameterPareto(LargeLosses):
+    model = severity.SingleParameterPareto(alpha=priors.Gamma(shape=4, rate=2), minimum=1)
+
+    def prior(self, rng, size):
+        return {"alpha": rng.gamma(4, 1 / 2, size)}
+
+    def law(self, values):
+        return stats.pareto(values["alpha"])
+
+
+class GeneralizedPareto(LargeLosses):
+    model = severity.GeneralizedPareto(
+        xi=priors.Uniform(lower=-0.3, upper=1.2), scale=priors.Gamma(shape=8, rate=5), minimum=1
+    )
+
+    def prior(self, rng, size):
+        return {"xi": rng.uniform(-0.3, 1.2, size), "scale": rng.gamma(8, 1 / 5, size)}
+
+    def law(self, values):
+        return stats.genpareto(values["xi"], 1, values["scale"])
+
+
+class Weibull(LargeLosses):
+    model = severity.Weibull(
+        shape=priors.Gamma(shape=6, rate=6), scale=priors.Gamma(shape=4, rate=2)
+    )
+
+    def prior(self, rng, size):
+        return {"shape": rng.gamma(6, 1 / 6, size), "scale": rng.gamma(4, 1 / 2, size)}
+
+    def law(self, values):
+        return stats.weibull_min(values["shape"], scale=values["scale"])
+
+
 CASES = {
     "generalized-poisson": GeneralizedPoisson(),
     "poisson-lindley": PoissonLindley(),
@@ -208,4 +308,9 @@ CASES = {
     "two-stream-counts": TwoStreamCounts(),
     "two-stream-sizes": TwoStreamSizes(),
     "poisson-gamma": PoissonGamma(),
+    "poisson-trend": PoissonTrend(),
+    "negative-binomial-trend": NegativeBinomialTrend(),
+    "single-parameter-pareto": SingleParameterPareto(),
+    "generalized-pareto": GeneralizedPareto(),
+    "weibull": Weibull(),
 }

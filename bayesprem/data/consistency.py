@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from bayesprem.data.columns import refuse
 from bayesprem.errors import InputError
 
-if TYPE_CHECKING:
-    from bayesprem.data.experience import Experience
+Experience = Any  # the class is built on this module
 
 
 def check_lengths(data: Experience, sizes: dict[str, int]) -> None:

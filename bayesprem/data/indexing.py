@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,7 @@ from bayesprem.data.periods import Span, as_text, spans, steps
 from bayesprem.errors import DataWarning, InputError, number, warn
 from bayesprem.wording import counted, listing, option, quoted
 
-if TYPE_CHECKING:
-    from bayesprem.data.experience import Experience
+Experience = Any  # the class is built on this module
 
 
 def index_factors(period: Any, index: Any, to: Any) -> np.ndarray:

@@ -73,8 +73,15 @@ class RiskClasses(Model):
     ) -> RiskClasses:
         """With priors from the rates ``q`` of a table that rests on ``table_exposure`` life-years.
 
-        Each is one value or one for each class. The prior is Gamma(shape=β·q, rate=β) with
-        β = table_exposure/(1 − q); an exposure of ``math.inf`` takes q as known.
+        The prior is Gamma(shape=β·q, rate=β) with β = table_exposure/(1 − q).
+
+        Args:
+            units, amounts, labels: As in `RiskClasses`.
+            q: One rate, or one for each class.
+            table_exposure: Likewise; ``math.inf`` takes q as known.
+
+        Returns:
+            The model.
         """
         model = cls(units=units, amounts=amounts, labels=labels)
         return replace(model, rates=arguments.from_life_table(q, table_exposure, model.labels))
@@ -106,6 +113,9 @@ class RiskClasses(Model):
             q: The life table's rates: a column, one number, or a dict by label.
             table_exposure: The life-years behind them, given in any of the same ways.
             decimal, delimiter, encoding, sheet: As in `bayesprem.read`.
+
+        Returns:
+            The model.
         """
         from bayesprem.data.readers.table import Format
         from bayesprem.risk_classes.census import read_census

@@ -8,6 +8,7 @@ from bayesprem.severity.generalized_pareto import GeneralizedPareto
 from bayesprem.severity.lognormal import Lognormal
 from bayesprem.severity.pareto import Pareto
 from bayesprem.severity.single_parameter_pareto import SingleParameterPareto
+from bayesprem.severity.weibull import Weibull
 
 __all__ = [
     "Exponential",
@@ -17,6 +18,7 @@ __all__ = [
     "Pareto",
     "SingleParameterPareto",
     "TwoStream",
+    "Weibull",
 ]
 
 

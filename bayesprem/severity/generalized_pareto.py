@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -77,7 +77,20 @@ class GeneralizedPareto(LargeLosses):
         return tail
 
     def _graph(self, graph: Graph) -> None:
+        import pymc as pm
+
         from bayesprem.distributions import GeneralizedPareto
 
-        xi, scale = graph.parameter("xi"), graph.parameter("scale")
+        xi, excess = graph.parameter("xi"), graph.rows.observed - (self.minimum or 0)
+
+        def via(z: Any) -> Any:
+            # Below scale = −xi · largest the law ends before the largest claim. The root of
+            # scale · (scale + xi · largest) = root² stays clear of that wall.
+            largest, typical = graph.number(excess.max()), graph.number(excess.mean())
+            root = pm.math.sqrt(typical * largest / 4) * pm.math.exp(z)
+            return root * pm.math.exp(-pm.math.arcsinh(xi * largest / (2 * root)))
+
+        has_wall = excess.any() and support_of(self.xi)[0] < 0
+        is_free = support_of(self.scale) == (0, math.inf)
+        scale = graph.parameter("scale", via=via if has_wall and is_free else None)
         graph.observe("amounts", GeneralizedPareto.dist(xi, scale, graph.number(self.minimum)))

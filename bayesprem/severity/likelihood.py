@@ -18,6 +18,17 @@ from bayesprem.severity.sizes import Sizes
 LawOf = Callable[[Values], SizeLaw]
 
 
+def _possible(log: Callable[[Values], np.ndarray]) -> Callable[[Values], np.ndarray]:
+    """Far from the data, a claim and its threshold may both have no chance: 0/0 counts as 0."""
+
+    def guarded(values: Values) -> np.ndarray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            logs = log(values)
+        return np.where(logs < np.inf, logs, -np.inf)
+
+    return guarded
+
+
 def of_amounts(law_of: LawOf, sizes: Sizes) -> Likelihood:
     """Of uncensored amounts above one threshold."""
     amounts, weights = sizes.condensed(sizes.totals, sizes.weights)
@@ -27,7 +38,7 @@ def of_amounts(law_of: LawOf, sizes: Sizes) -> Likelihood:
         law = law_of(values)
         return law[..., None].log_pdf(amounts) @ weights - count * law.log_sf(sizes.threshold)
 
-    return Likelihood(log, cost=len(amounts))
+    return Likelihood(_possible(log), cost=len(amounts))
 
 
 def with_limits_and_thresholds(plain: Likelihood, law_of: LawOf, sizes: Sizes) -> Likelihood:
@@ -47,4 +58,4 @@ def with_limits_and_thresholds(plain: Likelihood, law_of: LawOf, sizes: Sizes) -
     def log(values: Values) -> np.ndarray:
         return plain.log(values) + law_of(values)[..., None].log_sf(x) @ powers
 
-    return replace(plain, log=log, cost=plain.cost + len(x))
+    return replace(plain, log=_possible(log), cost=plain.cost + len(x))

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesprem.errors import InputError
 from bayesprem.inference.sampling.density import Density
 from bayesprem.inference.sampling.graph import Advice
-from bayesprem.inference.sampling.native import Native, entry
+from bayesprem.inference.sampling.native import Native
 from bayesprem.inference.sampling.run import Chains, Run
+from bayesprem.inference.sampling.start import starting_point
 
 if TYPE_CHECKING:
     from bayesprem.progress import Progress
@@ -32,27 +31,8 @@ class Metropolis:
         self._native = Native(density.outputs, density.start, gradient=False)
         self._position = self._start.copy()
         self._result = np.zeros(density.width)
-        arrays = (self._position, self._result, self._native.table)
-        self._arguments = (len(self._start), len(self._result), *(x.ctypes.data for x in arrays))
-        signature = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_size_t] * 5)
-        self._call = signature(entry("values").address)
-
-    def _logp(self) -> float:
-        """At the current position. What is recorded there is left in the rest of ``_result``."""
-        return -math.inf if self._call(*self._arguments) else float(self._result[0])
-
-    def _scatter(self, rng: np.random.Generator) -> float:
-        """Start near the prior's centre, apart from the other chains so that R-hat can tell."""
-        continuous = np.array([choices is None for choices in self._choices])
-        for reach in 0.7 ** np.arange(60):
-            self._position[:] = self._start + reach * continuous * rng.uniform(
-                -1, 1, len(continuous)
-            )
-            if (logp := self._logp()) > -math.inf:
-                return logp
-        raise InputError(
-            "The sampler found no start: the data are all but impossible under the priors."
-        )
+        # What is recorded at the current position is left in the rest of the result.
+        self._logp = self._native.values_into(self._result, self._position)
 
     def _draw_discrete(self, i: int, choices: np.ndarray, rng: np.random.Generator) -> float:
         """From its conditional; of many choices, within a random run that holds the present one."""
@@ -67,7 +47,9 @@ class Metropolis:
         return logs[drawn]
 
     def _chain(self, run: Run, rng: np.random.Generator, progress: Progress) -> np.ndarray:
-        position, steps, logp = self._position, list(self._first_steps), self._scatter(rng)
+        continuous = np.array([choices is None for choices in self._choices])
+        self._position[:] = starting_point(self._native, self._start, continuous, rng)
+        position, steps, logp = self._position, list(self._first_steps), self._logp()
         kept = np.empty((run.draws, len(self._result)))
         for iteration in range(run.tune + run.draws):
             for i, choices in enumerate(self._choices):

@@ -8,6 +8,7 @@ numbers in the priors find the same code, and any change to a formula finds none
 from __future__ import annotations
 
 import contextlib
+import ctypes
 import hashlib
 import inspect
 import math
@@ -133,6 +134,16 @@ class Native:
         self._arrays.insert(0, np.array([n for x in self._arrays for n in x.shape], np.int64))
         addresses = [self._function.address, *(x.ctypes.data for x in self._arrays)]
         self.table = np.array(addresses, np.uintp)
+
+    def values_into(self, result: np.ndarray, position: np.ndarray) -> Callable[[], float]:
+        """A function that fills ``result`` at ``position`` as it then is, and gives the density."""
+        call = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_size_t] * 5)(entry("values").address)
+        arguments = (
+            len(position),
+            len(result),
+            *(x.ctypes.data for x in (position, result, self.table)),
+        )
+        return lambda: -math.inf if call(*arguments) else float(result[0])
 
 
 def entry(kind: str) -> Any:

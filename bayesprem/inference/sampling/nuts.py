@@ -17,6 +17,7 @@ from bayesprem.inference.sampling.density import Density
 from bayesprem.inference.sampling.graph import Advice
 from bayesprem.inference.sampling.native import Native, entry
 from bayesprem.inference.sampling.run import Chains, Run
+from bayesprem.inference.sampling.start import starting_point
 
 if TYPE_CHECKING:
     from bayesprem.progress import Progress
@@ -37,9 +38,12 @@ class Nuts:
     def _model(self) -> Any:
         centre, count = self._density.position, self._density.width
 
+        free = np.full(len(centre), self._advice.jitter)
+
         def start(seed: int) -> np.ndarray:
-            jitter = np.random.default_rng(seed).uniform(-1, 1, len(centre))
-            return centre + self._advice.jitter * jitter
+            return starting_point(self._native, centre, free, np.random.default_rng(seed))
+
+        start(0)  # an error inside nutpie's threads would lose its message
 
         given = {
             "compiled_logp_func": entry("slopes"),
@@ -93,7 +97,9 @@ def _wait(sampler: Any) -> Any:
     except KeyboardInterrupt:
         sampler.cancel()
         raise
-    except RuntimeError as error:
+    except BaseException as error:
+        if type(error).__name__ not in ("RuntimeError", "PanicException"):  # a class of Rust's
+            raise
         raise InputError(
             f"The sampler could not run ({str(error).splitlines()[0]}). The data may be all but "
             "impossible under the priors: widen them, or check the units."
