@@ -9,6 +9,8 @@ demo: $(VENV)/ready
 	$(BIN)/bayesprem fit shunters --frequency truncated-generalized-poisson
 	$(BIN)/bayesprem fit german_motor --frequency poisson-lindley \
 		--prior 'theta=Beta(alpha=8, beta=1)' --goodness-of-fit
+	$(BIN)/bayesprem treaty simulated_large_losses --index 4% \
+		--layer '3m xs 2m' --layer '5m xs 5m' --reinstatements 1@100%
 
 # A file's tests stay on one worker, where they share its compiled models.
 test: $(VENV)/ready

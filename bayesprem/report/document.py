@@ -233,7 +233,8 @@ class Document:
             section.fact("factors", list(data.factors))
         if data.covariates:
             section.fact("covariates", list(data.covariates))
-        section.text("notes", list(data.notes))
+        short = file_name(str(source))
+        section.text("notes", [note.replace(str(source), short) for note in data.notes])
         return section
 
     def to_dict(self) -> dict[str, Any]:

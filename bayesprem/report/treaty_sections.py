@@ -93,7 +93,7 @@ def add_experience(
     table = table.query("exposure > 0").drop(columns=["exposure"] * (losses.data.exposure is None))
     above = formatting.tick(data.lowest_threshold)
     section = document.section("counts", f"Claims above {above}, by period", in_terminal=False)
-    section.figure("plot", lambda: _counts(table), "Late reports lower the last periods.")
+    section.figure("plot", lambda: _counts(table), "Late reports may lower the last periods.")
     section.priced("counts", table)
 
 

@@ -7,6 +7,7 @@ from scipy import integrate, special, stats
 
 import bayesprem as bp
 from bayesprem import frequency, principles, priors, severity
+from bayesprem.loss.engines import closed_form
 
 
 @pytest.mark.parametrize("exposure", [1e-6, 1, 1e3, 1e8])
@@ -124,3 +125,20 @@ def test_the_grid_agrees_with_the_closed_form():
     for method in ("fft", "recursive"):
         on_grid = posterior.predictive(method=method).stop_loss(x)
         np.testing.assert_allclose(on_grid, posterior.predictive().stop_loss(x), rtol=3e-4)
+
+
+@pytest.mark.parametrize("weight", [1, 1e-30])
+@pytest.mark.parametrize("m", [150.0, 3_000.0])
+def test_the_race_of_two_poissons_is_a_skellam_tail(m, weight):
+    n = m + np.sqrt(2 * m) * np.array([-5, -1, 0, 2, 6])
+    for kind in ("sf", "cdf"):
+        found = closed_form._poisson_race(kind, n, np.full(5, m), np.full(5, weight))
+        expected = getattr(stats.skellam(n, m), kind)(0)
+        assert found == pytest.approx(expected, abs=1e-12 if weight == 1 else 0.01 / m**1.5)
+
+
+def test_one_claim_has_the_predictive_law_of_its_posterior():
+    sizes = bp.severity.SingleParameterPareto(alpha=bp.priors.Gamma(shape=20, rate=8), minimum=3)
+    loss, x = sizes.exact().predictive(), np.array([2, 3, 4, 30, 3_000])
+    assert loss.sf(x) == pytest.approx((1 + np.log(np.maximum(x / 3, 1)) / 8) ** -20, rel=1e-6)
+    assert loss.quantile(0.9) == pytest.approx(3 * np.exp(8 * (10 ** (1 / 20) - 1)), rel=1e-6)

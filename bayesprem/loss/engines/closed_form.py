@@ -1,4 +1,4 @@
-"""Losses that need no grid: the count itself, and a count of exponential claims."""
+"""Losses that need no grid: the count itself, one claim, and a count of exponential claims."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from bayesprem.loss.scenarios import Scenarios, median
 from bayesprem.numerics.weighted_points import WeightedPoints
 
 _BANDS = (1, 16, 144)  # of Poisson means; up to the last, every term is summed
-_MOST_FOLLOWED = 100
+_MOST_FOLLOWED, _MANY_SCENARIOS = 100, 500
 _STRIDES = np.arange(-48, 49)
 
 
@@ -48,6 +48,8 @@ class Exponentials:
         assert nodes.payments is not None
         self._nodes, self._rates = nodes, np.asarray(nodes.payments.law.exponential_rate())
         self._tables: dict[str, np.ndarray] = {}
+        panjer = nodes.counts.panjer() if nodes.count_weights is None else None
+        self._is_poisson = panjer is not None and not panjer[0].any()
 
     def _table(self, kind: str, terms: int) -> np.ndarray:
         """The count's probabilities at the first k: a column for each rate, or one for all."""
@@ -77,6 +79,9 @@ class Exponentials:
 
     def _far(self, kind: str, rows: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """The terms change smoothly, so one in every few gives their sum to full precision."""
+        if self._is_poisson and len(self._rates) > _MANY_SCENARIOS:
+            counts, weights = self._nodes.counts.mean()[rows], self._nodes.weights[rows]
+            return _poisson_race(kind, counts, mean, weights)
         stride = 2 ** np.floor(np.log2(mean) / 2 - 1)[:, None]
         middle = np.round(mean[:, None] / stride)
         ends = self._at(kind, rows, np.maximum(stride * (middle + _STRIDES[[0, -1]]), 1))
@@ -106,6 +111,37 @@ class Exponentials:
         return values
 
 
+def _poisson_race(kind: str, n: np.ndarray, m: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """P(N > M), or P(N ≤ M), for Poissons with those means: a noncentral chi-square's cdf."""
+    a, b, side = np.sqrt(2 * m), np.sqrt(2 * n), 1 if kind == "sf" else -1
+    density = np.exp(-((b - a) ** 2) / 2)
+    # Temme's (1993) expansion errs by under 0.01/m^1.5, which serves a scenario of little weight.
+    correction = density / (math.sqrt(math.tau) * (a + np.sqrt(a * b)))
+    values = np.clip(special.ndtr(side * (b - a)) - side * correction, 0, 1)
+    close = weights * density > 1e-13 * m**1.5
+    n, m = n[close], m[close]
+    if kind == "sf":
+        values[close] = special.chndtr(2 * n, 2, 2 * m)
+    else:
+        equal = density[close] * special.i0e(2 * np.sqrt(n * m))
+        values[close] = special.chndtr(2 * m, 2, 2 * n) + equal
+    return values
+
+
+def is_smooth_claim(risk: Risk) -> bool:
+    """Whether the loss is one claim with neither a limit nor a largest size of its own."""
+    payments = risk.scenarios(0).payments
+    if not risk.is_one_claim or payments is None or math.isfinite(payments.limit):
+        return False
+    with np.errstate(over="ignore"):
+        return bool((payments.law.isf(-700.0) >= 1.001 * payments.law.isf(-350.0)).all())
+
+
+def _of_one_claim(nodes: Scenarios, kind: str, x: np.ndarray) -> np.ndarray:
+    sf = average(nodes.payments, nodes.weights, lambda payments: payments.sf(x), len(x))
+    return sf if kind == "sf" else 1 - sf
+
+
 def is_exponential(risk: Risk) -> bool:
     """Whether each payment is exponential or nothing, and the count a mixed Poisson."""
     nodes, parameters = risk.scenarios(0), len(risk.points.names)
@@ -133,6 +169,8 @@ def _formula(risk: Risk) -> Formula:
     # A posterior with only one rule has none to compare it with, and may have millions of nodes.
     has_one_rule = risk.points.thinned(0) is risk.points
     nodes = risk.scenarios(0) if has_one_rule else mixing.for_formula(risk)
+    if risk.is_one_claim and not risk.is_count:
+        return lambda kind, x: _of_one_claim(nodes, kind, x)[None]
     exponentials = Exponentials(nodes) if nodes.payments else None
     first = 0 if has_one_rule else mixing.settled_level(risk) + 1
 
@@ -169,7 +207,8 @@ def aggregate_loss(risk: Risk) -> AggregateLoss:
     means = None
     if risk.index() > 1:
         means = blocks.averages(nodes.means) if risk.draws else np.array([risk.mean])
-    scale = median(nodes.typical_losses(), nodes.weights) or 1.0
+    certain = nodes.payments.certain if nodes.payments else 0  # where the curve has a corner
+    scale = certain or median(nodes.typical_losses(), nodes.weights) or 1.0
     formula = of_draws if risk.draws else _formula(risk)
     curves = Interpolation(formula, risk.is_count, scale, means).curves(
         len(blocks) + (len(blocks) > 1), risk.index(), nodes.highest()

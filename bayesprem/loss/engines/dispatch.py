@@ -30,7 +30,10 @@ def aggregate_loss(risk: Risk | PortfolioRisk, asked: Options) -> AggregateLoss:
         risk.count_tail.spread_caution()
         if asked.method == "draws":
             return simulation.aggregate_loss(risk, np.random.default_rng(asked.seed))
-        has_formula = risk.is_count or (asked.method is None and closed_form.is_exponential(risk))
+        has_formula = risk.is_count or (
+            asked.method is None
+            and (closed_form.is_exponential(risk) or closed_form.is_smooth_claim(risk))
+        )
         if has_formula and risk.scenarios(0).counts.has_pmf:
             return closed_form.aggregate_loss(risk)
         return gridded.aggregate_loss(risk, asked)

@@ -156,7 +156,7 @@ def _matching_the_mean(risk: Risk, nodes: Scenarios) -> Scenarios:
     lean = nodes.means / (nodes.means + risk.mean + 1e-300)
     lean -= nodes.weights @ lean
     gap, effect = risk.mean - nodes.weights @ nodes.means, nodes.weights @ (lean * nodes.means)
-    if not abs(gap) < 1e-2 * effect:
+    if not abs(gap) < 0.1 * effect:
         return nodes
     return replace(nodes, weights=nodes.weights * (1 + gap / effect * lean))
 
