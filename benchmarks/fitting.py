@@ -2,8 +2,9 @@
 
     python benchmarks/fitting.py [--repeats 7] [--skip-cold]
 
-The model is the truncated generalized Poisson with m uniform on 1..25, and 4 × 2,000 draws. JAGS
-is timed if Rscript can load rjags. Ratios are of medians.
+The first fits are also timed for the README's model. Otherwise it is the truncated generalized
+Poisson with m uniform on 1..25, and 4 × 2,000 draws. JAGS is timed if Rscript can load rjags.
+Ratios are of medians.
 """
 
 import argparse
@@ -44,6 +45,24 @@ for (run in seq_len(as.integer(commandArgs(TRUE)[1]))) {
   seconds <- as.numeric(Sys.time() - start, units = "secs")
   cat(seconds, min(effectiveSize(draws)), mean(as.matrix(draws)[, "theta"]), "\\n")
 }
+"""
+README_FIT = """
+import bayesprem as bp
+from bayesprem import frequency, priors, severity
+model = bp.Compound(
+    frequency.Poisson(rate=priors.Gamma(shape=4, rate=1)),
+    severity.Exponential(rate=priors.Gamma(shape=4, rate=30_000)),
+)
+model.fit(bp.Experience(counts=[3, 6, 4], totals=[21_500, 74_000, 38_200]), seed=1)
+"""
+# With PyMC's own NUTS, which is the quicker to start.
+PLAIN_README = """
+import pymc as pm
+with pm.Model():
+    claims, sizes = pm.Gamma("claims", 4, 1), pm.Gamma("sizes", 4, 30_000)
+    pm.Poisson("counts", claims, observed=[3, 6, 4])
+    pm.Gamma("totals", [3, 6, 4], sizes, observed=[21_500, 74_000, 38_200])
+    pm.sample(2000, chains=4, cores=2, random_seed=1, progressbar=False, nuts_sampler="pymc")
 """
 FIRST_FIT = """
 import bayesprem as bp
@@ -103,6 +122,17 @@ def second_fits(repeats):
     return statistics.median(seconds), statistics.median(speeds)
 
 
+def first_fits(name, program, plain):
+    """Whole processes: one that finds the caches empty, and the median of three after it."""
+    with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
+        runs = [
+            (process("-c", program, cache=ours), process("-c", plain, cache=theirs))
+            for _ in range(4)
+        ]
+    for state, (first, peer) in {"empty": runs[0], "filled": np.median(runs[1:], axis=0)}.items():
+        report(f"{name} first fit, {state} caches", first, "plain PyMC", peer)
+
+
 def report(what, ours, peer, theirs, unit="s", *, more_is_better=False):
     line = f"{what}: {ours:,.4g} {unit}"
     if theirs is not None:
@@ -140,13 +170,8 @@ def main():
     )
 
     if not arguments.skip_cold:
-        with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-            for state in ("empty", "filled"):
-                first, plain = (
-                    process("-c", FIRST_FIT, cache=ours),
-                    process("-c", PLAIN_PYMC, cache=theirs),
-                )
-                report(f"first fit, {state} caches", first, "plain PyMC", plain)
+        first_fits("README's", README_FIT, PLAIN_README)
+        first_fits("Scollnik's", FIRST_FIT, PLAIN_PYMC)
 
 
 if __name__ == "__main__":

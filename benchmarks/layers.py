@@ -84,6 +84,31 @@ work <- function() {
 seconds <- replicate(3, system.time(found <<- work())[["elapsed"]])
 cat('{"seconds": [', paste(seconds, collapse = ", "), '], "quantile":', found, '}')
 """
+# Five layers of 5m xs 5m, 5m xs 10m, ..., each with two reinstatements at 100 %.
+OUR_TOWER = """
+import bayesprem as bp
+from bayesprem import frequency, severity
+losses = bp.datasets.load("simulated_large_losses").indexed(0.04, to=2025).above(1e6)
+def work(sizes):
+    posterior = bp.Compound(frequency.Poisson(), getattr(severity, sizes)()).exact(losses)
+    tower = [bp.Layer(attachment=k * 5e6, limit=5e6, reinstatements=[1, 1]) for k in range(1, 6)]
+    return posterior.price(tower)["plug_in"].iloc[0]
+"""
+GEMACT_TOWER = """
+from gemact.lossmodel import Frequency, Layer, LossModel, PolicyStructure, Severity
+def work(rate, alpha):
+    terms = {"cover": 5e6, "n_reinst": 2, "reinst_percentage": 1}
+    return LossModel(
+        frequency=Frequency(dist="poisson", par={"mu": rate}),
+        severity=Severity(dist="pareto1", par={"min": 1e6, "shape": alpha}),
+        policystructure=PolicyStructure([Layer(deductible=k * 5e6, **terms) for k in range(1, 6)]),
+        aggr_loss_dist_method="fft",
+        sev_discr_method="massdispersal",
+        n_sev_discr_nodes=501,
+        sev_discr_step=1e4,
+        n_aggr_dist_nodes=2**14,
+    ).pure_premium_dist[0]
+"""
 BOOK, TENFOLD = [5_000, 50, 8, 1.2, 18], [50_000, 50, 8, 1.2, 22]
 
 
@@ -118,7 +143,7 @@ def actuar() -> tuple[float, float] | None:
 def line(name: str, result: tuple[float, float] | None, base: float, remark: str = "") -> None:
     figures = "not available"
     if result:
-        found = "fails" if math.isnan(result[1]) else f"VaR {result[1]:,.0f}"
+        found = "fails" if math.isnan(result[1]) else f"{result[1]:,.0f}"
         figures = f"{result[0]:8.3f} s {result[0] / base:7.1f} × ours   {found}{remark}"
     print(f"  {name:<34}{figures}", flush=True)
 
@@ -135,6 +160,19 @@ def known_parameters(peers: str | None, repeats: int) -> None:
     tenfold, _ = result = ours(TENFOLD, repeats)
     line("bayesprem", result, tenfold, f", {tenfold / base:.1f} × the time above")
     line("GEMAct", peers and python(peers, GEMACT, [TENFOLD], 3), tenfold)
+
+
+def treaty(peers: str | None, repeats: int) -> None:
+    print("Five layers with reinstatements; the figure is the first one's plug-in premium")
+    losses = bp.datasets.load("simulated_large_losses").indexed(0.04, to=2025).above(1e6)
+    model = bp.Compound(frequency.Poisson(), severity.SingleParameterPareto())
+    means = model.exact(losses).summary()["mean"].tolist()
+    base, _ = result = python(sys.executable, OUR_TOWER, [["SingleParameterPareto"]], repeats)
+    line("bayesprem, the whole posterior", result, base)
+    theirs = peers and python(peers, GEMACT_TOWER, [means], repeats)
+    line("GEMAct, one parameter value", theirs, base, " (target 0.5 ×)")
+    other = python(sys.executable, OUR_TOWER, [["GeneralizedPareto"]], repeats)
+    line("bayesprem, generalized Pareto", other, base)
 
 
 def mixed_over_draws(peers: str | None) -> None:
@@ -176,6 +214,7 @@ def main() -> None:
     parser.add_argument("--skip-sampled", action="store_true", help="leave out the posterior draws")
     arguments = parser.parse_args()
     known_parameters(arguments.peers, arguments.repeats)
+    treaty(arguments.peers, arguments.repeats)
     if not arguments.skip_sampled:
         mixed_over_draws(arguments.peers)
 

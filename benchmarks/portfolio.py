@@ -1,8 +1,9 @@
 """Time the rating of a large simulated portfolio, beside actuar and insurance-credibility.
 
-    python benchmarks/portfolio.py [--peers PYTHON] [--repeats 5] [--skip-large]
+    python benchmarks/portfolio.py [--peers PYTHON] [--repeats 5] [--skip-large] [--data FOLDER]
 
-PYTHON has insurance-credibility installed. actuar is timed if Rscript can load it. Every
+PYTHON has insurance-credibility and glum installed. actuar is timed if Rscript can load it. With
+the FOLDER of the public portfolios, a tariff for the French policies is timed beside glum. Every
 measurement runs in a process of its own, after its imports, and the ratios are of medians.
 """
 
@@ -52,6 +53,26 @@ frame = pl.read_parquet(path)
 def work():
     fitted = PoissonGammaCredibility().fit(frame, "risk", "counts", "exposure")
     return fitted.premiums_, fitted.credibility_intervals(0.9)
+"""
+FRENCH = """
+factors, curves = ["Area", "VehBrand", "VehGas", "Region"], ["VehPower", "VehAge", "DrivAge"]
+curves += ["BonusMalus", "Density"]
+frame = pl.read_parquet(path).to_pandas()
+"""
+OUR_TARIFF = """
+import bayesprem as bp
+def work():
+    data = bp.read(frame, counts="ClaimNb", exposure="Exposure", factors=factors, covariates=curves)
+    return bp.calibrate(data)
+"""
+GLUM = """
+import numpy as np
+from glum import GeneralizedLinearRegressor
+def work():
+    data = frame.astype(dict.fromkeys(factors, "category")).assign(Density=np.log(frame["Density"]))
+    terms = [*factors, *(f"bs({name}, df=7)" for name in curves)]
+    glm = GeneralizedLinearRegressor(family="poisson", drop_first=True, formula=" + ".join(terms))
+    return glm.fit(data, data["ClaimNb"], offset=np.log(data["Exposure"]))
 """
 ACTUAR = """
 suppressMessages(library(actuar))
@@ -144,17 +165,37 @@ def scaling(folder: Path, policies: int, repeats: int) -> None:
     print("  (target: at most 12 × and 6 GB)")
 
 
+def french(folder: Path, source: Path, peers: str | None, repeats: int) -> None:
+    print("The French policies: four factors and five curves")
+    path, frame = folder / "french.parquet", pl.read_csv(source, infer_schema_length=None)
+    frame.write_parquet(path)
+    ours = run(python(sys.executable, FRENCH + OUR_TARIFF), path, repeats)
+    print(f"  bayesprem, smoothing chosen {ours['seconds']:6.2f} s, {ours['gigabytes']:.2f} GB")
+    if peers:
+        theirs = run(python(peers, FRENCH + GLUM), path, repeats)["seconds"]
+        print(
+            f"  glum, fixed splines {theirs:6.2f} s: ours takes {ours['seconds'] / theirs:.2f} × that"
+        )
+    frame[: len(frame) // 10 * 10 : 10].write_parquet(path)
+    tenth = run(python(sys.executable, FRENCH + OUR_TARIFF), path, repeats)["seconds"]
+    print(f"  Ten times the rows take {ours['seconds'] / tenth:.1f} × the time")
+    print("  (target: at most 2 × glum, 2 GB and 12 ×)")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--peers", metavar="PYTHON", help="one with insurance-credibility")
+    parser.add_argument("--peers", metavar="PYTHON", help="one with insurance-credibility and glum")
     parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--policies", type=int, default=10**6)
     parser.add_argument("--skip-large", action="store_true", help="leave out the tenfold book")
+    parser.add_argument("--data", type=Path, help="the folder of the public portfolios")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         beside_peers(Path(folder), arguments.policies, arguments.peers, arguments.repeats)
         if not arguments.skip_large:
             scaling(Path(folder), arguments.policies, arguments.repeats)
+        if arguments.data:
+            french(Path(folder), arguments.data / "fremtpl2_freq.csv.gz", arguments.peers, 2)
 
 
 if __name__ == "__main__":

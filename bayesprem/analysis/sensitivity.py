@@ -46,6 +46,7 @@ class Sensitivity:
         bottom = max(rounded(self.losses.complete_from, up=True), rounded(self.threshold / 4))
         others = map(rounded, np.geomspace(bottom, top, _THRESHOLDS)) if 0 < bottom < top else ()
         distinct = [u for u in others if abs(u - self.threshold) > 0.05 * self.threshold]
+        distinct = [u for u in distinct if (amounts > u).sum() >= _FEWEST_CLAIMS - 1]
         rows = {
             u: {"claims": (amounts > u).sum(), **self._premiums(f"Above {tick(u)}", self.model, u)}
             for u in sorted({self.threshold, *distinct})

@@ -38,7 +38,9 @@ def likely_threshold(amounts: np.ndarray) -> float:
     The gap is that between the smallest claims, so the true threshold is seldom lower.
     """
     smallest = np.sort(amounts)[:5]
-    return rounded(smallest[0] ** 2 / smallest[-1]) if smallest[0] else 0.0
+    lowest = smallest[0] ** 2 / smallest[-1] if smallest[0] else 0.0
+    # Where they lie close together, a round figure just below them is likelier still.
+    return rounded(smallest[0] if lowest > 0.95 * smallest[0] else lowest)
 
 
 @dataclass(frozen=True)

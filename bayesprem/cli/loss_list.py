@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from bayesprem.cli.layers import parse_share
 from bayesprem.cli.options import Reading, panel
 from bayesprem.errors import InputError, number
-from bayesprem.formatting import money
+from bayesprem.formatting import money, tick
 from bayesprem.wording import quoted
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class LossList:
         start = 0.0 if is_known else likely_threshold(data.claims_frame()["amount"].to_numpy())
         if start:
             choices.append(
-                f"The list is taken to hold every claim above {money(start)} (--threshold)."
+                f"The list is taken to hold every claim above {tick(start)} (--threshold)."
             )
         if self.index is None:
             choices.append("Amounts are not indexed, so they must be at today's prices (--index).")

@@ -89,7 +89,10 @@ class Reading:
         ),
     ] = None
     where: Annotated[
-        list[str] | None, _column("Only rows with this value. Repeatable.", metavar="COLUMN=VALUE")
+        list[str] | None,
+        _column(
+            "Only rows with this value, or Year=2010..2024. Repeatable.", metavar="COLUMN=VALUE"
+        ),
     ] = None
     join: Annotated[
         list[str] | None,
@@ -107,7 +110,8 @@ class Reading:
         if self.counts:
             given["counts"] = self.counts[0] if len(self.counts) == 1 else tuple(self.counts)
         if self.where:
-            given["where"] = _pairs("--where", self.where, "COLUMN=VALUE, such as Year=2024")
+            pairs = _pairs("--where", self.where, "COLUMN=VALUE, such as Year=2024")
+            given["where"] = {column: _range_or(values) for column, values in pairs.items()}
         if self.join:
             pairs = _pairs("--join", self.join, "COLUMN=COLUMN, such as Year=LossDate")
             given["join"] = {column: names[-1] for column, names in pairs.items()}
@@ -150,6 +154,11 @@ def _pairs(flag: str, texts: list[str], form: str) -> dict[str, list[str]]:
             raise InputError(f"{flag} takes {form}, got {text!r}.")
         conditions.setdefault(column.strip(), []).append(value.strip())
     return conditions
+
+
+def _range_or(values: list[str]) -> range | list[str]:
+    ends = re.fullmatch(r"(\d{1,6})\.\.(\d{1,6})", values[0]) if len(values) == 1 else None
+    return range(int(ends[1]), int(ends[2]) + 1) if ends else values
 
 
 def _periods(text: str) -> int | list[Any]:

@@ -135,6 +135,7 @@ def _placed(claims: Rows, periods: Any) -> tuple[Any, np.ndarray]:
         periods = _filled_out(claims.table, own, periods)
     rows = holding(periods, own)
     why = f"{option('periods').rstrip('=')} has only {listing(periods, 12)}. List its period too"
+    why += f", or leave such claims out with {option('where')}"
     claims.table.refuse(claims.used["period"], rows < 0, why)
     return periods, rows
 

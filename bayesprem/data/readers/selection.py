@@ -25,7 +25,7 @@ def keep_where(table: Table, where: Mapping[str, Any], may_be_empty: bool = Fals
         chosen = []
         for value in values.fill_null(""):
             alike = present.filter(present.str.to_lowercase() == value.lower()).to_list()
-            if not alike and not may_be_empty:
+            if not alike and not may_be_empty and not isinstance(wanted, range):
                 raise InputError(
                     f"No row of {table.name} has {quoted(value)} in the column "
                     f"{quoted(table.names[position])}. It has {listing(present, 12)}."
@@ -33,7 +33,7 @@ def keep_where(table: Table, where: Mapping[str, Any], may_be_empty: bool = Fals
             chosen += [value] if value in alike else alike
         kept &= cells.is_in(chosen).fill_null(False).to_numpy()
         conditions.append(
-            f"{table.names[position]} is {'one of ' * (len(values) > 1)}{listing(values)}"
+            f"{table.names[position]} is {'one of ' * (len(values) > 1)}{listing(values, 12)}"
         )
     condition = " and ".join(conditions)
     if not kept.any() and not may_be_empty:
