@@ -167,8 +167,8 @@ class Model(ABC):
             if names := getattr(data, kind):
                 raise InputError(
                     f"{type(self).__name__} gives every row the same parameters, so it cannot "
-                    f"use the {kind} {', '.join(names)}. Use bp.calibrate, or leave them out: "
-                    f"data.replace({kind}=None)."
+                    f"use the {kind} {', '.join(names)}. Use bp.calibrate, and for one risk "
+                    f"tariff.posterior(history). Or leave them out: data.replace({kind}=None)."
                 )
         return self._resolve(data), data
 

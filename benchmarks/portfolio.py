@@ -173,9 +173,8 @@ def french(folder: Path, source: Path, peers: str | None, repeats: int) -> None:
     print(f"  bayesprem, smoothing chosen {ours['seconds']:6.2f} s, {ours['gigabytes']:.2f} GB")
     if peers:
         theirs = run(python(peers, FRENCH + GLUM), path, repeats)["seconds"]
-        print(
-            f"  glum, fixed splines {theirs:6.2f} s: ours takes {ours['seconds'] / theirs:.2f} × that"
-        )
+        ratio = ours["seconds"] / theirs
+        print(f"  glum, fixed splines {theirs:6.2f} s: ours takes {ratio:.2f} × that")
     frame[: len(frame) // 10 * 10 : 10].write_parquet(path)
     tenth = run(python(sys.executable, FRENCH + OUR_TARIFF), path, repeats)["seconds"]
     print(f"  Ten times the rows take {ours['seconds'] / tenth:.1f} × the time")

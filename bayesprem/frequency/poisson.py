@@ -132,6 +132,7 @@ class Poisson(Trending, PoissonCounts):
             a period: a prior, a number, or True for the default prior. ``rate`` is then next
             period's. Without it there is no such parameter.
 
+    >>> from bayesprem import Experience
     >>> model = Poisson(rate=Gamma(shape=2, rate=10))
     >>> round(model.exact(Experience(counts=[0, 1, 3])).bayes_premium(), 6)  # (2 + 4)/(10 + 3)
     0.461538

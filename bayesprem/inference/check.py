@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesprem.inference.independent import Independent
 from bayesprem.inference.posterior import Posterior
 from bayesprem.loss.premium import Premium
+from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.principles import Principle
 from bayesprem.priors import Prior
 
@@ -66,7 +68,17 @@ def _parameters(sampled: Posterior, exact: Posterior) -> Iterator[Row]:
         yield name, Premium(mean, max(error, true_sd / math.sqrt(3 * len(x)))), true_mean
         squares = (x - mean) ** 2
         if squares.sum() ** 2 > 100 * (squares**2).sum() and np.unique(x).size > 50:
-            yield f"{name} sd", Premium(sd, points.standard_error(squares) / (2 * sd)), true_sd
+            understated = max(_sd_of_squares(exact.points, name) / squares.std(), 1)
+            error = points.standard_error(squares) * understated / (2 * sd)
+            yield f"{name} sd", Premium(sd, error), true_sd
+
+
+def _sd_of_squares(points: WeightedPoints, name: str) -> float:
+    """Of a parameter's squared distance from its mean."""
+    if isinstance(points, Independent):
+        points, name = points.owner(name)
+    mean, sd = points.moments(name)
+    return math.sqrt(points.weights @ ((points.values[name] - mean) ** 2 - sd**2) ** 2)
 
 
 def _probabilities(sampled: Posterior, exact: Posterior, terms: dict[str, Any]) -> Iterator[Row]:

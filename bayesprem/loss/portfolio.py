@@ -48,7 +48,7 @@ class PortfolioRisk(BaseRisk):
         if self.draws:
             return self.expected_claims
         rng, columns = np.random.default_rng(0), []
-        for nodes in (risk.parameter_scenarios for risk in self.counts):
+        for nodes in (risk.parameter_scenarios.paired() for risk in self.counts):
             rows = equally_likely(nodes.means, nodes.weights, 20_000)
             columns.append(rng.permutation(nodes.means[rows]))
         return np.column_stack(columns)

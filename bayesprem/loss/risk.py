@@ -170,19 +170,25 @@ class Risk(BaseRisk):
 
     @cached_property
     def parameter_scenarios(self) -> Scenarios:
-        """Paired scenarios, as many as it takes to see quantiles over the parameters."""
+        """As many scenarios as it takes to see quantiles over the parameters."""
         for level in range(5):
             nodes = self.at(self.points.thinned(level))
             sizes = len(nodes.weights), len(nodes.weights_of_counts)
             if max(sizes) > (10_000 if nodes.count_weights is None or min(sizes) == 1 else 3_000):
                 break
-        return nodes.paired_sample()
+        return nodes
 
     def expected_loss_quantiles(self, levels: tuple[float, ...]) -> np.ndarray:
         """Of E[S | parameters] under the posterior, to within a hundredth or two of its sd."""
         nodes = self.parameter_scenarios
-        losses, place = np.unique(nodes.means, return_inverse=True)
-        weights = np.bincount(place, nodes.weights)
+        if nodes.count_weights is not None and nodes.count_weights.size * nodes.weights.size < 2e6:
+            means = np.outer(nodes.counts.mean(), nodes.mean_payment).ravel()
+            weights = np.outer(nodes.count_weights, nodes.weights).ravel()
+        else:
+            nodes = nodes.paired_sample()
+            means, weights = nodes.means, nodes.weights
+        losses, place = np.unique(means, return_inverse=True)
+        weights = np.bincount(place, weights)
         reached = np.cumsum(weights)
         # A node stands for a stretch about itself, unless it is so heavy as to be a point mass.
         spread = np.where(weights > 0.05, 0, weights / 2)

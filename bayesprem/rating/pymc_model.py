@@ -16,7 +16,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from bayesprem.inference.marginal_likelihood import pareto_logp
+from bayesprem.distributions import BetaPrime
 from bayesprem.rating import estimation
 from bayesprem.rating.book import size_records
 from bayesprem.rating.covariance import Covariance
@@ -74,7 +74,7 @@ def _add_sizes(rater: Rater, history: History, count_shape: Any, expected: Any) 
 
     size = pm.LogNormal("base_size", np.log(excess.sum() / claims.sum()), BASE_SD)
     if sizes:
-        excess = sizes.capped(claims, excess, rater.threshold)
+        excess = replace(sizes, loading=1).capped(claims, excess, rater.threshold)
         relativity = _relativity("severity_", sizes.relativities, history, rows)
         if sizes.link:
             link = pm.TruncatedNormal("severity_link", 0, LINK_SD, lower=LEAST_LINK)
@@ -88,14 +88,11 @@ def _add_sizes(rater: Rater, history: History, count_shape: Any, expected: Any) 
         pm.Gamma("amounts", k * claims, k / size, observed=excess, dims="record")
         return
     shape = pm.Deterministic("severity_shape", 1 + pm.Gamma("severity_variation", 2, 2) ** -2)
-    pm.CustomDist(
+    BetaPrime(
         "amounts",
-        k * claims,
-        shape + k * _before(claims, risk),
-        size * ((shape - 1) / k + _before(excess / size, risk)),
-        logp=_beta_prime_logp,
-        random=_beta_prime_draws,
-        class_name="BetaPrime",
+        alpha=k * claims,
+        beta=shape + k * _before(claims, risk),
+        scale=size * ((shape - 1) / k + _before(excess / size, risk)),
         observed=excess,
         dims="record",
     )
@@ -133,15 +130,6 @@ def _log_moment(shape: Any, power: Any) -> Any:
     return pt.gammaln(shape + power) - pt.gammaln(shape)
 
 
-def _beta_prime_logp(value: Any, alpha: Any, beta: Any, scale: Any) -> Any:
-    """A Gamma of shape ``alpha`` whose rate is Gamma(``beta``, ``scale``)."""
-    return pareto_logp(beta, scale, alpha, value) + (alpha - 1) * pt.log(value) - pt.gammaln(alpha)
-
-
-def _beta_prime_draws(alpha: Any, beta: Any, scale: Any, rng: Any = None, size: Any = None) -> Any:
-    return scale * rng.gamma(alpha, size=size) / rng.gamma(beta, size=size)
-
-
 def _name(term: Term) -> str:
     """PyMC and netCDF take no slash in a name."""
     return term.name.replace("/", " per ").replace("::", ":")
@@ -177,7 +165,7 @@ def sample(rater: Rater, history: History, options: dict[str, Any]) -> Rater:
     if sizes and size_part:
         links = [draws("severity_link")] if sizes.link else []
         by_size = relativities("severity_", sizes.relativities, np.log(draws("base_size")), *links)
-        sizes = replace(sizes, relativities=by_size, link=float(np.mean(links or 0)))
+        sizes = replace(sizes, relativities=by_size, link=float(np.mean(links or 0)), loading=1)
         parameters, size = dict(size_part.fit.parameters), float(np.median(draws("base_size")))
         k = parameters.get("claim_shape", 1.0)
         if "fixed_rate" in parameters:

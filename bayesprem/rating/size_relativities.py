@@ -126,6 +126,9 @@ def _regress(
     from the moments of the levelled amounts: under a heavy tail the likeliest shape would make
     the errors far too small.
     """
+    # A level whose claims all equal the threshold would have a mean size that falls without end.
+    least = 1e-4 * sizes.claims * sizes.excess.sum() / sizes.claims.sum()
+    sizes = replace(sizes, excess=np.maximum(sizes.excess, least))
     levelled, risks = sizes, np.ones(sizes.risk.max() + 1)
     for _ in range(4):
         moments, design = GammaSizes().fit(levelled, "moments").parameters, design_for(link)

@@ -45,6 +45,7 @@ class RiskClasses(Model):
             with None needs data, and takes the default of `frequency.Poisson`.
         labels: The classes' names; by default their positions.
 
+    >>> from bayesprem.priors import Gamma
     >>> model = RiskClasses(units=[[200, 100]], amounts=[1e5, 2e5], rates=Gamma(shape=5, rate=1e3))
     >>> posterior = model.exact(Experience(counts=[4], exposure=[1000]))
     >>> round(posterior.bayes_premium())  # (5 + 4)/(1000 + 1000) of 40 million

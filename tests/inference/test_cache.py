@@ -51,6 +51,11 @@ def filled(tmp_path_factory):
     return folder
 
 
+def test_whole_numbers_are_worked_out_as_compiled_code_would():
+    halves = [pt.reciprocal(pt.constant(2)) for _ in range(2)]  # PyTensor prepares only the first
+    assert native.evaluate(halves) == [0.5, 0.5]
+
+
 def test_other_numbers_find_the_same_code(filled):
     assert result(start(filled, "x * pytensor.shared(5.0)")) == "15.0 False"
 

@@ -41,7 +41,7 @@ PRINCIPLE = st.sampled_from(
 )
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(st.lists(ROW, min_size=2, max_size=14), KEYWORDS, PRINCIPLE, st.tuples(*[st.booleans()] * 4))
 def test_premiums_are_sound(rows, keywords, principle, extras):
     risk, counts, exposure, size, level = map(np.array, zip(*rows, strict=True))

@@ -52,7 +52,10 @@ def test_sampling_it_agrees_with_the_quick_fit(tmp_path):
     sd = (second["upper"] - second["lower"]) / 3.29
     assert (abs(first.sub(second)).max(axis=1) < 0.6 * sd).all()
     rated = sampled.rate(data)
-    np.testing.assert_allclose(rated["premium"], quick.rate(data)["premium"], rtol=0.06)
+    # Likewise for the premiums, which the sampler averages over the relativities.
+    sd = np.log(rated["upper"] / rated["lower"]) / 3.29
+    assert (abs(np.log(rated["premium"] / quick.rate(data)["premium"])) < 0.3 * sd).all()
+    assert rated["premium"].sum() == pytest.approx(quick.rate(data)["premium"].sum(), rel=0.02)
     sampled.save(tmp_path / "t.json")
     assert bp.load(tmp_path / "t.json").rate(data).equals(rated)
 

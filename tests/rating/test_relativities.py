@@ -79,7 +79,9 @@ def test_a_curve_follows_the_truth_and_is_flat_beyond_the_range_seen():
     true = young_drivers(curve.index.astype(float)) / young_drivers(age).mean()
     error = np.log(curve["upper"] / curve["lower"]) / 3.29
     assert (abs(np.log(curve["relativity"] / true)) < 3.5 * error).all()
-    assert curve.index[0] == "18" and error.median() < 0.03
+    # Neighbouring ages count too, so the error is well below that of one age's own claims.
+    alone = np.bincount(age.astype(int), counts)[curve.index.astype(int)].clip(1) ** -0.5
+    assert curve.index[0] == "18" and error.median() < np.median(alone) / 2
     with pytest.warns(bp.DataWarning, match="flat beyond.*2 rows"):
         premiums = tariff.rate(None, {"age": [0, 18, age.max(), 500]})["premium"]
     assert premiums[0] == premiums[1] and premiums[2] == premiums[3]
@@ -108,7 +110,9 @@ def test_many_levels_are_pooled_by_as_much_as_the_data_warrant(spread):
     true -= np.log(np.exp(true[postcode]).mean())
     raw = (table["observed"] + 0.5) / table["exposure"] / counts.mean()
     errors = [np.std(np.log(x) - true) for x in (table["relativity"], raw)]
-    assert errors[0] < (0.8 if spread else 0.1) * errors[1]
+    # Where there is no spread, its estimate stays within three standard errors of 0.
+    chance = 3 * np.sqrt(2 / 300)
+    assert errors[0] < (0.8 if spread else chance / (1 + chance)) * errors[1]
     held = (table["lower"] <= np.exp(true)) & (np.exp(true) <= table["upper"])
     assert held.mean() > 0.9 - 3 * np.sqrt(0.09 / 300)
 
@@ -143,6 +147,7 @@ def test_a_pair_is_found_where_there_is_one_and_pooled_away_where_not():
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The portfolio shows no overdispersion")  # ids absorb it
 def test_terms_that_mean_little_are_reported(more, message):
     with pytest.warns(bp.DataWarning, match=message):
         bp.calibrate(experience(FRAME).replace(**more))

@@ -100,6 +100,8 @@ def evaluate(outputs: Sequence[Tensor], given: Mapping[Tensor, Any] = {}) -> lis
     with np.errstate(all="ignore"):  # a switch computes the branch that it leaves out too
         for node in toposort(outputs, blockers=given):
             results: list[list[Any]] = [[None] for _ in node.outputs]
+            # Without this, the reciprocal of a whole number may be rounded to one.
+            node.op.prepare_node(node, None, None, "py")
             node.op.perform(node, [value(x) for x in node.inputs], results)
             known.update(zip(node.outputs, (result for (result,) in results), strict=True))
     return [np.asarray(value(x)) for x in outputs]

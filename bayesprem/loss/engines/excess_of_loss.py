@@ -105,7 +105,7 @@ def expected_loss_quantiles(ceded: Cover, layer: Layer, levels: tuple[float, ...
         return layer.share * risk.expected_loss_quantiles(levels)
     chance = ceded.sf(np.zeros(1))[0]
     if isinstance(risk, Risk):
-        nodes = risk.parameter_scenarios
+        nodes = risk.parameter_scenarios.paired_sample()
         certain, small = len(nodes.weights) == 1, _small_payment(nodes)
     else:
         rates, sums = risk.equally_likely_claims(), risk.sums
