@@ -194,6 +194,9 @@ class Compound(Model):
         self.frequency.check_exposure(terms.exposure)
         self.severity.check_terms(data, replace(terms, exposure=1, risks=1))
 
+    def review_terms(self, data: Experience, terms: Terms) -> None:
+        self.frequency.review_terms(data, terms)
+
     def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
         def lay_out(nodes: WeightedPoints, mixed: bool) -> Scenarios:
             apart, sizes = isinstance(nodes, Independent), nodes.part(SIZES)

@@ -247,6 +247,9 @@ class Model(ABC):
     def check_terms(self, data: Experience, terms: Terms) -> None:  # noqa: B027
         """Refuse terms of cover that the model cannot price. It needs no posterior."""
 
+    def review_terms(self, data: Experience, terms: Terms) -> None:  # noqa: B027
+        """Warn of terms that give the mean intended, but probably not the spread about it."""
+
     @abstractmethod
     def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
         """Next period's loss. The terms have passed `check_terms`."""

@@ -166,6 +166,10 @@ class CountModel(Model):
                 "Use bp.Compound, or cap the count: predictive().layer(attachment, limit)."
             )
 
+    def review_terms(self, data: Experience, terms: Terms) -> None:
+        if self._has_heterogeneity and terms.risks == 1:
+            review.one_large_risk(self.title(), data, terms.exposure)
+
     def risk(self, points: WeightedPoints, data: Experience, terms: Terms) -> Risk:
         def lay_out(nodes: WeightedPoints, mixed: bool) -> Scenarios:
             law, weights = self.next_period(nodes, terms.exposure, mixed)

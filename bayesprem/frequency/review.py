@@ -18,6 +18,7 @@ from bayesprem.loss.laws import CountLaw
 from bayesprem.numerics.roots import invert
 from bayesprem.numerics.special import gamma_sf
 from bayesprem.priors import Normal
+from bayesprem.wording import option
 
 DEFAULT_SETS = "A default prior, and not the data, sets"
 
@@ -46,6 +47,20 @@ def default_trend(posterior_sd: float, prior: Normal) -> None:
             "state the trend or a prior for it, or leave it out.",
             AccuracyWarning,
         )
+
+
+def one_large_risk(model: str, data: Experience, exposure: float) -> None:
+    """A model of many small policies is asked about an exposure far beyond any of theirs."""
+    policies = data.row_weights.sum() if len(data) else 0
+    if policies < 30 or exposure < 10 * data.volumes.max():
+        return
+    warn(
+        f"The {model} was fitted to {policies:,.0f} far smaller rows, and takes an exposure of "
+        f"{exposure:,.10g} for one risk with one uncertain rate: if you mean many independent "
+        f"policies, whose total varies far less, give their number in {option('risks')} and the "
+        "exposure of one.",
+        AccuracyWarning,
+    )
 
 
 def _by_period(data: Experience) -> tuple[np.ndarray, ...] | None:

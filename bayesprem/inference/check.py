@@ -91,6 +91,6 @@ def _probabilities(sampled: Posterior, exact: Posterior, terms: dict[str, Any]) 
         mcmc, value = (drawn.pmf(x), known.pmf(x)) if few else (drawn.cdf(edge), known.cdf(x))
         least = math.sqrt(max(value * (1 - value), 0) / max(size, 10**6))
         label = (
-            f"P(loss {'=' if few else '≤'} {x:,.{0 if x >= 1e5 else 5}{'f' if x >= 1e5 else 'g'}})"
+            f"P(loss {'=' if few else '<='} {x:,.{0 if x >= 1e5 else 5}{'f' if x >= 1e5 else 'g'}})"
         )
         yield label, Premium(mcmc, max(mcmc.mcse, least)), value

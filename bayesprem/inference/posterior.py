@@ -24,7 +24,7 @@ from bayesprem.loss.premium import Premium, infinite
 from bayesprem.loss.terms import Terms
 from bayesprem.numerics.weighted_points import WeightedPoints
 from bayesprem.pickling import Picklable
-from bayesprem.principles import Principle, as_principle
+from bayesprem.principles import Net, Principle, as_principle
 from bayesprem.priors import Mixture, Prior, parts_of
 from bayesprem.progress import Progress
 
@@ -94,8 +94,10 @@ class Posterior(Picklable):
         Returns:
             A float with ``mcse``. A premium that does not exist is ``inf``, with a warning.
         """
-        rule = as_principle(principle)
-        risk = self.risk(Terms.checked(exposure, deductible, limit, risks))
+        rule, terms = as_principle(principle), Terms.checked(exposure, deductible, limit, risks)
+        risk = self.risk(terms)
+        if rule != Net():
+            self.model.review_terms(self.data, terms)
         try:
             return rule.bayes_premium(risk)
         except InfinitePremium as reason:
@@ -129,7 +131,8 @@ class Posterior(Picklable):
         Returns:
             The loss distribution; for a model without sizes, that of the number of claims.
         """
-        risk = self.risk(Terms.checked(exposure, deductible, limit, risks))
+        risk = self.risk(terms := Terms.checked(exposure, deductible, limit, risks))
+        self.model.review_terms(self.data, terms)
         seed = self._default_seed(step, discretization, method) if seed is None else seed
         asked = options(bool(risk.draws), step, discretization, method, seed)
         return LossDistribution(aggregate_loss(risk, asked))
@@ -197,7 +200,9 @@ class Posterior(Picklable):
             )
         refuse_below(layer, self.data.lowest_threshold)
         attachment = max(layer.attachment, self.data.lowest_threshold)  # lest rounding refuse it
-        return self.risk(Terms.checked(exposure, attachment, layer.limit))
+        terms = Terms.checked(exposure, attachment, layer.limit)
+        self.model.review_terms(self.data, terms)
+        return self.risk(terms)
 
     def _default_seed(self, step: Any, discretization: Any, method: str | None) -> int | None:
         return None
