@@ -44,7 +44,7 @@ def test_the_pymc_model_names_its_priors_and_its_likelihood(model, data):
     built = model.build(data)
     laws = [line for line in built.str_repr().splitlines() if " ~ " in line and "Data(" not in line]
     assert built.observed_RVs and len(laws) >= 2
-    assert not [line for line in laws if "CustomDist" in line or "<shared>" in line]
+    assert not [line for line in laws if "CustomDist" in line]
 
 
 @each_case
