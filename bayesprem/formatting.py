@@ -51,6 +51,8 @@ def percent(x: float) -> str:
     """A share, 0.05, as ``5%``; with the digits that keep 99.95% from being 100%."""
     if not math.isfinite(x):
         return number(x)
+    if 1 - 1e-6 < x < 1:
+        return ">99.9999%"
     digits = 2 + _decimals(100 * (1 - x), 2) if 0.9 < x < 1 else 3
     return f"{_trimmed(number(100 * x, digits))}%"
 
@@ -113,10 +115,12 @@ def column(values: Sequence[Any], format: Format = None) -> list[str]:
     if format not in (None, "number", "money") or not sizes:
         return cells
     low, high = min(sizes), max(sizes)
+    if format == "money" and low >= 100 and 100_000 <= high < 1e15:
+        return [cell(value, ",.0f") for value in values]
     if low < 1e-5 or high >= 1e15 or high > 1000 * low or all(v == round(v) for v in sizes):
         return cells
     decimals = max(_decimals(high, _DIGITS), _decimals(low, _DIGITS - 1))
-    if format == "money" and (decimals or high < 100_000):
+    if format == "money":
         decimals = max(decimals, 2)
     return [
         f"{value + 0:,.{decimals}f}" if isinstance(value, float) and math.isfinite(value) else text

@@ -26,6 +26,7 @@ from bayesprem.formatting import cell, column, money, number, percent, tick
         (percent, 1.0, "100%"),
         (percent, 0.995, "99.5%"),
         (percent, 0.99999, "99.999%"),
+        (percent, 1 - 3e-16, ">99.9999%"),
         (tick, 0.1 + 0.2, "0.3"),
         (tick, 100.0, "100"),
         (tick, 1e-7, "1e-07"),
@@ -45,6 +46,7 @@ def test_as_people_write(format, value, text):
 
 def test_a_column_lines_up():
     assert column([1300.25, 99.1, math.inf], "money") == ["1,300.25", "99.10", "inf"]
+    assert column([93_348.0, 0.0, 2e5], "money") == ["93,348", "0", "200,000"]
     assert column([2024, 2025], "plain") == ["2024", "2025"]
 
 

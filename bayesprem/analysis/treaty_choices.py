@@ -144,7 +144,8 @@ class LargeLosses:
                     f"they are negative binomial ({option('frequency')})."
                 )
                 return NegativeBinomial(trend=trend)
-        choices.append(f"Counts are Poisson, which fits their scatter ({option('frequency')}).")
+        reason = "which fits their scatter" if freedom > 0 else "for want of periods to compare"
+        choices.append(f"Counts are Poisson, {reason} ({option('frequency')}).")
         return poisson
 
 

@@ -176,7 +176,7 @@ def command(
     from bayesprem.rating.quotation import quote
     from bayesprem.rating.tariff import Tariff
     from bayesprem.report import tariff_sections as sections
-    from bayesprem.report.document import Document
+    from bayesprem.report.document import Document, file_name
     from bayesprem.report.tariff_workbook import write_premiums
 
     require_bayes(rule)
@@ -204,7 +204,7 @@ def command(
     if (history if listed is None else listed).risk is None:
         rated = rated.set_axis(range(1, len(rated) + 1)).rename_axis("row")
 
-    document = Document(f"Premiums for {data}", seed=keywords.get("seed"))
+    document = Document(f"Premiums for {file_name(data)}", seed=keywords.get("seed"))
     sections.add_premiums(document, fitted, quotation, rated, rule, level)
     if scores is not None:
         sections.add_backtest(document, scores)
