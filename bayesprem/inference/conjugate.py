@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -66,7 +67,7 @@ class Conjugate(WeightedPoints):
         return float(self.posterior.quantile(p))
 
     def thinned(self, level: int) -> WeightedPoints:
-        thin = Conjugate(self.posterior, 0, 0)
+        thin = copy(self)
         thin._nodes = self._nodes.thinned(level)
         return thin
 

@@ -90,7 +90,11 @@ class Cover:
 
     def quantile(self, p: np.ndarray) -> np.ndarray:
         least = max(self.aggregate.risk.lowest, self.lower)
-        values = np.clip(self.curve.quantile(p), self.lower, self.upper)
+        # A quantile above the top is the top, and finding it could take another grid.
+        is_near = self.upper < next(self.curve.segments()).end
+        beyond = self.curve.sf(np.array([self.upper]))[0] if is_near else 0
+        wanted = np.where(1 - p < 0.999 * beyond, 1.0, p)
+        values = np.clip(self.curve.quantile(wanted), self.lower, self.upper)
         values = np.where(p > 0, values, min(least, self.upper))
         self._check_periods(values[(p < 1) & (values < self.upper)], inclusive=True)
         return self.share * (values - self.shift)

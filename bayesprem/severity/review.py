@@ -95,7 +95,9 @@ def pressed_bound(
         # Only a posterior that falls away from the bound about as an exponential is worth a refit.
         if points.weights @ gap**2 < 1.7 * (points.weights @ gap) ** 2:
             continue
-        moved = bound * 4 if (side == "upper") == (bound > 0) else bound / 4
+        # A negative bound is a generalized Pareto's, whose likelihood has no maximum below xi = −1.
+        factor = 4 if bound > 0 else 2
+        moved = bound * factor if (side == "upper") == (bound > 0) else bound / factor
         try:
             below = refit(replace(prior, **{side: moved})).cdf(name, bound)
         except InputError:  # no room beyond the bound, or too many parameters for a quadrature

@@ -133,6 +133,18 @@ def test_mixing_over_an_exact_posterior():
     np.testing.assert_allclose(loss.sf(x), expected, rtol=1e-4)
 
 
+def test_a_long_series_of_mixed_counts_keeps_the_far_tail():
+    """The count's series has thousands of terms, whose rounding must not cut the tail short."""
+    counts = frequency.NegativeBinomial(mean=priors.Uniform(lower=150, upper=250), shape=3)
+    posterior = known(counts, severity.Gamma(shape=2, rate=priors.Gamma(shape=30, rate=30)))
+    loss, n = posterior.predictive(limit=1e3), np.arange(1, 4000)
+    pmf = integrate.quad_vec(lambda m: stats.nbinom.pmf(n, 3, 3 / (3 + m)) / 100, 150, 250)[0]
+    x = loss.step * (np.round(np.array([100, 400, 2000, 6000]) / loss.step) + 0.5)
+    expected = pmf @ stats.betaprime.sf(x / 30, 2 * n[:, None], 30)
+    assert expected[-1] < 1e-7
+    np.testing.assert_allclose(loss.sf(x), expected, rtol=2e-3)
+
+
 def test_many_claims_refine_the_quadrature():
     """Each size rate gives a spike 0.9 % wide, and the rate is uncertain by 20 %."""
     sizes = severity.Gamma(shape=2, rate=priors.Gamma(shape=25, rate=25))

@@ -77,6 +77,27 @@ class Frequencies:
         np.multiply(terms[:, : len(out)].T, undo[:, None], out=out)
 
 
+def _power_series(coefficients: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Σ coefficients[k]·z^k, for a number of real coefficients that is a power of 2.
+
+    One matrix product sums them in runs, so Horner's rule takes a step a run and not a term.
+    """
+    if len(coefficients) <= 16:
+        runs, step = coefficients, z
+    else:
+        doublings, step = len(coefficients).bit_length() // 2, z
+        powers = np.ones((2**doublings, len(z)), dtype=complex)
+        for known in 2 ** np.arange(doublings):
+            np.multiply(powers[:known], step, out=powers[known : 2 * known])
+            step = step * step
+        runs = (coefficients.reshape(-1, len(powers)) @ powers.view(float)).view(complex)
+    total = np.zeros(len(z), dtype=complex)
+    for run in runs[::-1]:
+        total *= step
+        total += run
+    return total
+
+
 class _MixedCounts:
     """E[(1 + u)^N] − 1 for many count laws at once, by their average's series where it is short."""
 
@@ -91,7 +112,9 @@ class _MixedCounts:
             counts = self._counts.thinned(share) or self._counts
             pmf = counts.average_pmf(np.arange(1, terms), self._weights)
             last = self._weights @ counts.sf(terms - 1)
-            self._tables[share] = np.cumsum(np.r_[last, pmf[::-1]])[::-1]
+            sf = np.cumsum(np.r_[last, pmf[::-1]])[::-1]
+            # A long sum is off in its 12th digit, which would pass for mass that wrapped around.
+            self._tables[share] = sf * (self._weights @ counts.sf(0) / max(sf[0], 1e-300))
         return self._tables[share][:terms]
 
     def gain(self, u: np.ndarray, paid: float) -> np.ndarray:
@@ -99,16 +122,16 @@ class _MixedCounts:
         share = 2.0 ** math.ceil(math.log2(max(paid, 1e-200))) if self._thins else 1.0
         values, left, terms = np.empty_like(u), np.arange(len(u)), 4
         radius = np.abs(1 + u / share)
-        while len(left) and terms <= min(16 * len(self._weights), 8192) and self._counts.has_pmf:
+        while len(left) and terms <= min(256 * len(self._weights), 8192) and self._counts.has_pmf:
             sf = self._series(share, terms + 1)
             # Either factor of the first term left out can make the rest negligible.
             enough = radius[left] <= (1e-16 * sf[0] / max(sf[-1], 1e-300)) ** (1 / terms)
             done, left = left[enough | (sf[-1] == 0)], left[~enough & (sf[-1] > 0)]
-            z, total = 1 + u[done] / share, np.zeros(len(done), dtype=complex)
-            for coefficient in sf[-2::-1] if len(done) else ():
-                total *= z
-                total += coefficient
-            values[done], terms = u[done] / share * total, 2 * terms
+            batch = 2**16 // math.isqrt(terms)  # points whose powers stay in the cache
+            for start in range(0, len(done), batch):
+                some = done[start : start + batch]
+                values[some] = u[some] / share * _power_series(sf[:-1], 1 + u[some] / share)
+            terms *= 2
         if len(rest := u[left]):
             values[left] = average(
                 self._counts, self._weights, lambda law: expm1(law.log_pgf(rest)), len(rest)
@@ -163,6 +186,8 @@ class _Mixer:
 
     def _gain(self, nodes: Scenarios, u: np.ndarray, radii: np.ndarray, paid: float) -> np.ndarray:
         """E[z^S] − 1 from the rows of u = pgf of a claim − 1, weighted and summed."""
+        if self._mixed is None and nodes.counts.largest() == 1:
+            return nodes.weights * nodes.counts.mean() @ u
         if radii.max() <= 0 and self._mixed is None:
             return nodes.weights @ expm1(nodes.counts[:, None].log_pgf(u))
         live = (1 + u.real) ** 2 + u.imag**2 >= np.maximum(radii, 0)[:, None] ** 2

@@ -32,12 +32,15 @@ class Pilot:
     """A rough exceedance curve, given a loss at all. Its few scenarios and coarse grid err high."""
 
     def __init__(self, nodes: Scenarios) -> None:
-        typical = nodes.typical_losses()
-        if nodes.count_weights is not None:
-            high = nodes.counts.mean() + 3 * np.sqrt(nodes.counts.variance())
-            rows, shares = upper_strata(high, nodes.count_weights)
+        high = typical = nodes.typical_losses()
+        sds = np.sqrt(nodes.counts.variance())
+        if nodes.count_weights is None:
+            # The far tail comes from the most dispersed counts, whose mean may be an ordinary one.
+            high = typical + 12 * sds * nodes.capped_moments[0]
+        else:
+            rows, shares = upper_strata(nodes.counts.mean() + 3 * sds, nodes.count_weights)
             nodes = replace(nodes, counts=nodes.counts[rows], count_weights=shares)
-        rows, shares = upper_strata(typical, nodes.weights)
+        rows, shares = upper_strata(high, nodes.weights)
         self.nodes = nodes.pick(rows, shares)
         self._size = 2048 if len(rows) == 1 else 1024
         self._x, self._sf = self._curve(4 * median(typical[rows], shares) or 1.0)
