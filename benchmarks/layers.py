@@ -100,11 +100,11 @@ def work(rate, alpha):
     terms = {"cover": 5e6, "n_reinst": 2, "reinst_percentage": 1}
     return LossModel(
         frequency=Frequency(dist="poisson", par={"mu": rate}),
-        severity=Severity(dist="pareto1", par={"min": 1e6, "shape": alpha}),
+        severity=Severity(dist="pareto2", par={"min": 1e6, "scale": 1e6, "shape": alpha}),
         policystructure=PolicyStructure([Layer(deductible=k * 5e6, **terms) for k in range(1, 6)]),
         aggr_loss_dist_method="fft",
         sev_discr_method="massdispersal",
-        n_sev_discr_nodes=501,
+        n_sev_discr_nodes=2**14,
         sev_discr_step=1e4,
         n_aggr_dist_nodes=2**14,
     ).pure_premium_dist[0]

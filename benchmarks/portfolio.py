@@ -70,8 +70,9 @@ import numpy as np
 from glum import GeneralizedLinearRegressor
 def work():
     data = frame.astype(dict.fromkeys(factors, "category")).assign(Density=np.log(frame["Density"]))
-    terms = [*factors, *(f"bs({name}, df=7)" for name in curves)]
-    glm = GeneralizedLinearRegressor(family="poisson", drop_first=True, formula=" + ".join(terms))
+    formula = " + ".join([*factors, *(f"bs({name}, df=7)" for name in curves)])
+    # Most drivers share one bonus-malus level, so knots coincide and some ridge is needed.
+    glm = GeneralizedLinearRegressor(family="poisson", alpha=1e-9, drop_first=True, formula=formula)
     return glm.fit(data, data["ClaimNb"], offset=np.log(data["Exposure"]))
 """
 ACTUAR = """
