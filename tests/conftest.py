@@ -8,6 +8,8 @@ from hypothesis import settings
 # Compiling makes millions of objects, and collecting them as often as usual takes a sixth of a run.
 gc.set_threshold(100_000, 20, 50)
 os.environ.setdefault("MPLBACKEND", "Agg")
+# PyTensor survives a failed rewrite of a graph, but prints its traceback at the user.
+os.environ["PYTENSOR_FLAGS"] = os.environ.get("PYTENSOR_FLAGS", "") + ",on_opt_error=raise"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesprem.model import POSITIVE, parameter
 from bayesprem.numerics.weighted_points import Values
-from bayesprem.priors import LogUniform, Parameter, Uniform
+from bayesprem.priors import LogUniform, Parameter, PowerLaw
 from bayesprem.severity.base import SizeModel
 from bayesprem.severity.laws import QuadratureLaw
 from bayesprem.severity.sizes import Sizes
@@ -39,14 +39,15 @@ class Weibull(SizeModel):
     """Sizes with P(X > x) = exp(−(x/scale)^shape), fitted to single amounts.
 
     Args:
-        shape: Below 1 the tail is heavier than an exponential's. By default Uniform(0.15, 200).
+        shape: Below 1 the tail is heavier than an exponential's. By default flat on 0.15 to 200.
         scale: By default LogUniform, from 1e-8 to 100 times the average claim.
 
     >>> round(Weibull(shape=0.5, scale=10).exact().bayes_premium(), 6)
     20.0
     """
 
-    shape: Parameter = parameter(POSITIVE, Uniform(lower=0.15, upper=200))
+    # PyMC would start a Uniform at its middle, 100, where the density of any claim underflows.
+    shape: Parameter = parameter(POSITIVE, PowerLaw(lower=0.15, upper=200, power=0))
     scale: Parameter = parameter(POSITIVE)
 
     def _defaults(self, sizes: Sizes) -> dict[str, Parameter]:

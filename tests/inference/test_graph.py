@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from pytensor.compile import Mode
 from scipy import stats
 
 import bayesprem as bp
@@ -27,6 +28,7 @@ CASES = [
     (severity.Gamma(shape=GAMMA, rate=GAMMA), ABOVE),
     (severity.Lognormal(mu=priors.Normal(mean=1, sd=0.3)), ABOVE),
     (severity.Pareto(), ABOVE),
+    (severity.Weibull(), ABOVE),
 ]
 
 
@@ -39,6 +41,21 @@ def test_it_has_a_density_and_replicates_its_data(model, data, sampler):
         replicates = pm.draw(observed, 5, random_seed=1, mode="FAST_COMPILE")
         assert replicates.shape[1:] == built.rvs_to_values[observed].eval(mode="FAST_COMPILE").shape
         assert (replicates >= data.threshold).all()
+
+
+@pytest.mark.parametrize(
+    "name", ["Weibull", "Lognormal", "Pareto", "SingleParameterPareto", "GeneralizedPareto"]
+)
+def test_the_gradient_under_limits_and_thresholds_is_rewritten_without_a_traceback(name):
+    amounts, thresholds = np.minimum(ABOVE.amounts + 0.5, 5), [1, 1.5] * 20
+    data = bp.Experience(amounts=amounts, threshold=thresholds, censored=amounts == 5)
+    built = getattr(severity, name)().build(data)
+    # conftest.py makes an error of a rewrite that fails.
+    slopes = built.compile_dlogp(mode=Mode(linker="py", optimizer="fast_run"))
+    logp, point = built.compile_logp(mode="FAST_COMPILE"), built.initial_point()
+    for slope, (key, value) in zip(slopes(point), point.items(), strict=True):
+        rise = logp(point | {key: value + 1e-6}) - logp(point | {key: value - 1e-6})
+        assert slope == pytest.approx(rise / 2e-6, rel=1e-5)
 
 
 def test_the_density_is_prior_times_likelihood_of_every_policy():

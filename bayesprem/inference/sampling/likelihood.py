@@ -95,7 +95,7 @@ def _typical(op: Recorded, rv: Tensor, draws: Tensor, dist: Tensor, *inputs: Ten
 def _log_open_class(dist: Tensor, count: Tensor) -> Tensor:
     """log P(N ≥ count), from the probabilities below it: many counts have no quick `logcdf`."""
     below = pt.arange(count.max())[:, None]
-    mass = pt.exp(pm.logp(dist, below, warn_rvs=False)) * (below < count)
+    mass = pt.switch(below < count, pt.exp(pm.logp(dist, below, warn_rvs=False)), 0)
     return pt.log(pt.maximum(1 - mass.sum(axis=0), 1e-300))
 
 
@@ -103,11 +103,11 @@ def _log_above(dist: Tensor, x: Tensor) -> Tensor:
     """log P(X > x), which is 0 at x = 0."""
     positive = pt.switch(x > 0, x, x.max())  # at 0 the gradient may be NaN
     if x.ndim == 0 or dist.ndim > 0:
-        return (x > 0) * _log_survival(dist, positive)
+        return pt.switch(x > 0, _log_survival(dist, positive), 0)
     # A tail can be costly, and claims share a few limits and thresholds: each is taken once.
     ordered = pt.sort(positive)
     distinct = pt.concatenate([ordered[:1], ordered[1:][ordered[1:] > ordered[:-1]]])
-    return (x > 0) * _log_survival(dist, distinct)[pt.searchsorted(distinct, positive)]
+    return pt.switch(x > 0, _log_survival(dist, distinct)[pt.searchsorted(distinct, positive)], 0)
 
 
 # Far tails of PyMC's own distributions, by the parameters that PyMC stores.
