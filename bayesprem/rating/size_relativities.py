@@ -129,7 +129,7 @@ def _regress(
     # A level whose claims all equal the threshold would have a mean size that falls without end.
     least = 1e-4 * sizes.claims * sizes.excess.sum() / sizes.claims.sum()
     sizes = replace(sizes, excess=np.maximum(sizes.excess, least))
-    levelled, risks = sizes, np.ones(sizes.risk.max() + 1)
+    levelled, risks, absorbed = sizes, np.ones(sizes.risk.max() + 1), 0.0
     for _ in range(4):
         moments, design = GammaSizes().fit(levelled, "moments").parameters, design_for(link)
         # Amounts that are all alike would otherwise be known without error.
@@ -138,7 +138,10 @@ def _regress(
             design, k * sizes.claims, k * sizes.excess, sizes.risk, risks
         )
         slopes = [LINK_SD] if link else []
-        estimate = regression.fit(events, priors, slopes, dispersion=1 / moments["shape"])
+        # Where risks differ, the relativities have absorbed some of it: about their own variance.
+        between = 0 if math.isinf(moments["shape"]) else 1 / moments["shape"] + absorbed
+        estimate = regression.fit(events, priors, slopes, dispersion=between)
+        absorbed = np.average(estimate.covariance.of_rows(design), weights=sizes.claims)
         levelled = replace(sizes, excess=sizes.excess * np.exp(design @ estimate.coefficients))
         if link:
             link = max(-estimate.coefficients[-1], LEAST_LINK)
