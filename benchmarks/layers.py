@@ -104,7 +104,7 @@ def work(rate, alpha):
         policystructure=PolicyStructure([Layer(deductible=k * 5e6, **terms) for k in range(1, 6)]),
         aggr_loss_dist_method="fft",
         sev_discr_method="massdispersal",
-        n_sev_discr_nodes=2**14,
+        n_sev_discr_nodes=501,  # GEMAct spreads these over the layer, whatever the step
         sev_discr_step=1e4,
         n_aggr_dist_nodes=2**14,
     ).pure_premium_dist[0]

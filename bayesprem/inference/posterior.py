@@ -15,7 +15,7 @@ from bayesprem.files import FilePath
 from bayesprem.inference.conjugate import Conjugate
 from bayesprem.inference.independent import Independent
 from bayesprem.loss import treaty
-from bayesprem.loss.burning_cost import burning_cost
+from bayesprem.loss.burning_cost import burning_costs
 from bayesprem.loss.distribution import LossDistribution
 from bayesprem.loss.engines.dispatch import aggregate_loss
 from bayesprem.loss.engines.options import options
@@ -186,11 +186,14 @@ class Posterior(Picklable):
             for risk, layer in zip(risks, named.values(), strict=True):
                 row = treaty.figures(risk, layer, rule)
                 row["plug_in"] = treaty.premium(known._risk_in(layer, exposure), layer, rule)
-                volume = None if risk.is_one_claim else exposure
-                row["burning_cost"] = burning_cost(self.data, layer, volume)
-                rows.append(row | ({"mcse": row["premium"].mcse} if risk.draws else {}))
+                rows.append(row)
                 progress.advance()
-        return pd.DataFrame(rows, pd.Index(named, name="layer"), dtype=float)
+        table = pd.DataFrame(rows, pd.Index(named, name="layer"), dtype=float)
+        volume = None if risks[0].is_one_claim else exposure
+        table["burning_cost"] = burning_costs(self.data, list(named.values()), volume)
+        if risks[0].draws:
+            table["mcse"] = [row["premium"].mcse for row in rows]
+        return table
 
     def _risk_in(self, layer: Layer, exposure: float) -> Any:
         if not self.model.has_sizes:

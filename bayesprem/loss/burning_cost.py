@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -69,15 +70,15 @@ def censored_in(data: Experience, layer: Layer) -> int:
     return int((data.censored & (data.amounts < layer.attachment + layer.limit)).sum())
 
 
-def burning_cost(data: Experience, layer: Layer, exposure: float | None) -> float:
+def burning_costs(data: Experience, layers: list[Layer], exposure: float | None) -> Any:
     """The average as-if loss of a period; without an exposure, of a claim. NaN if there is none."""
     if exposure is not None:
         unknown = why_no_burning_cost(data)
-        return np.nan if unknown else float(as_if_losses(data, layer, exposure).iloc[:, 0].mean())
+        return np.nan if unknown else as_if_losses(data, layers, exposure).mean().to_numpy()
     # Claims recorded from different thresholds are no sample of those above the lowest.
     if data.amounts is None or not len(data.amounts) or np.ptp(data.thresholds):
         return np.nan
-    return float(_ceded(_in_layer(data, layer), layer).mean())
+    return [_ceded(_in_layer(data, layer), layer).mean() for layer in layers]
 
 
 def _in_layer(data: Experience, layer: Layer) -> np.ndarray:

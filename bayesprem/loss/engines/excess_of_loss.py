@@ -106,7 +106,7 @@ def expected_loss_quantiles(ceded: Cover, layer: Layer, levels: tuple[float, ...
     chance = ceded.sf(np.zeros(1))[0]
     if isinstance(risk, Risk):
         nodes = risk.parameter_scenarios.paired_sample()
-        certain, small = len(nodes.weights) == 1, _small_payment(nodes)
+        certain, small = len(nodes.weights) == 1, _small_payment(risk.scenarios(0))
     else:
         rates, sums = risk.equally_likely_claims(), risk.sums
         certain, small = not np.ptp(rates, axis=0).any(), sums.amount.max() / 32
