@@ -46,7 +46,7 @@ def test_row_by_row_it_is_the_likelihood_with_each_risks_effects_integrated_out(
 def test_sampling_it_agrees_with_the_quick_fit(tmp_path):
     data = experience(FRAME, "region", "age")
     quick = bp.calibrate(data)
-    sampled = bp.calibrate(data, method="nuts", chains=2, seed=1, progress=False)
+    sampled = bp.calibrate(data, method="nuts", seed=1, progress=False)
     assert sampled.idata.posterior["age_relativity"].dims[-1] == "age_level"
     first, second = (np.log(x.relativities.iloc[:, :3]) for x in (quick, sampled))
     sd = (second["upper"] - second["lower"]) / 3.29
