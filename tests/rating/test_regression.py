@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from scipy import optimize, sparse, stats
 
 import bayesprem as bp
@@ -28,7 +29,6 @@ def fit(events, exposure, **keywords):
 
 
 def test_without_pooling_or_risk_effects_it_is_a_poisson_glm():
-    sm = pytest.importorskip("statsmodels.api")
     glm = sm.GLM(FRAME["counts"], DUMMIES, sm.families.Poisson(), exposure=FRAME["exposure"]).fit()
     estimate = fit(FRAME["counts"], FRAME["exposure"], dispersion=0, spread=100)
     np.testing.assert_allclose(ROWS @ estimate.coefficients, DUMMIES @ glm.params, atol=1e-4)
@@ -37,7 +37,6 @@ def test_without_pooling_or_risk_effects_it_is_a_poisson_glm():
 
 
 def test_with_events_and_exposure_exchanged_it_is_a_gamma_glm():
-    sm = pytest.importorskip("statsmodels.api")
     n, total = FRAME["counts"], FRAME["totals"]
     family = sm.families.Gamma(sm.families.links.Log())
     glm = sm.GLM((total / n)[n > 0], DUMMIES[n > 0], family, var_weights=n[n > 0]).fit()

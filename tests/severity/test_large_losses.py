@@ -1,8 +1,6 @@
 """Thresholds and censoring claim by claim, and the two Paretos of reinsurance."""
 
 import math
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -168,10 +166,8 @@ def test_a_minimum_that_cannot_be_is_refused():
 
 
 @pytest.fixture
-def portfolio():
-    if not (folder := os.environ.get("BAYESPREM_DATA")):
-        pytest.skip("BAYESPREM_DATA does not name the folder of public portfolios")
-    return lambda name: pd.read_csv(Path(folder) / f"{name}.csv")
+def portfolio(shared_data):
+    return lambda name: pd.read_csv(shared_data / f"{name}.csv")
 
 
 def test_public_portfolios_against_an_independent_integration(portfolio):
