@@ -133,6 +133,7 @@ def best_spans(labels: Iterable[Any], likeliest: str | None = None) -> list[Span
     elif len(set(texts)) == 1 and re.fullmatch(r"\d{4}-?\d\d", texts[0]):
         kinds.insert(0, "month")  # 2011-12 by itself
     sample = texts[:: len(texts) // 200 + 1]
+    # A kind that fits every label is the best, and spares trying the rest.
     kind = next((kind for kind in kinds if all(span_of(text, kind) for text in sample)), None)
     kind = kind or max(kinds, key=lambda kind: sum(bool(span_of(text, kind)) for text in sample))
     return [span_of(text, kind) for text in texts]

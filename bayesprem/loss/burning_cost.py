@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -70,15 +69,17 @@ def censored_in(data: Experience, layer: Layer) -> int:
     return int((data.censored & (data.amounts < layer.attachment + layer.limit)).sum())
 
 
-def burning_costs(data: Experience, layers: list[Layer], exposure: float | None) -> Any:
-    """The average as-if loss of a period; without an exposure, of a claim. NaN if there is none."""
+def burning_costs(data: Experience, layers: list[Layer], exposure: float | None) -> np.ndarray:
+    """Each layer's average as-if loss of a period; without an exposure, of a claim. Or NaN."""
+    unknown = np.full(len(layers), np.nan)
     if exposure is not None:
-        unknown = why_no_burning_cost(data)
-        return np.nan if unknown else as_if_losses(data, layers, exposure).mean().to_numpy()
+        if why_no_burning_cost(data):
+            return unknown
+        return as_if_losses(data, layers, exposure).mean().to_numpy()
     # Claims recorded from different thresholds are no sample of those above the lowest.
     if data.amounts is None or not len(data.amounts) or np.ptp(data.thresholds):
-        return np.nan
-    return [_ceded(_in_layer(data, layer), layer).mean() for layer in layers]
+        return unknown
+    return np.array([_ceded(_in_layer(data, layer), layer).mean() for layer in layers])
 
 
 def _in_layer(data: Experience, layer: Layer) -> np.ndarray:

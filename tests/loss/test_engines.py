@@ -122,27 +122,32 @@ def test_a_loss_without_a_mean_still_has_quantiles_and_layers():
     assert loss.layer(9, 990).mean() == pytest.approx((1000**0.3 - 10**0.3) / 0.3, rel=1e-5)
 
 
+def mixed_tails(means, shape, rate, limit, terms, near):
+    """P(S > x) by the engine and by SciPy, for a uniform mean count and a Gamma size rate."""
+    counts = frequency.NegativeBinomial(mean=means, shape=shape)
+    loss = known(counts, severity.Gamma(shape=2, rate=rate)).predictive(limit=limit)
+    x, n = loss.step * (np.round(np.array(near) / loss.step) + 0.5), np.arange(1, terms)
+    width = means.upper - means.lower
+    pmf = integrate.quad_vec(
+        lambda m: stats.nbinom.pmf(n, shape, shape / (shape + m)) / width, means.lower, means.upper
+    )[0]
+    return loss.sf(x), pmf @ stats.betaprime.sf(x / rate.rate, 2 * n[:, None], rate.shape)
+
+
 def test_mixing_over_an_exact_posterior():
     """Negative binomial counts with an uncertain mean, and a size rate that is uncertain too."""
-    counts = frequency.NegativeBinomial(mean=priors.Uniform(lower=1, upper=6), shape=2)
-    posterior = known(counts, severity.Gamma(shape=2, rate=priors.Gamma(shape=9, rate=8)))
-    loss, n = posterior.predictive(limit=1e4), np.arange(1, 200)
-    pmf = integrate.quad_vec(lambda m: stats.nbinom.pmf(n, 2, 2 / (2 + m)) / 5, 1, 6)[0]
-    x = loss.step * (np.round(np.array([2, 10, 60, 200]) / loss.step) + 0.5)
-    expected = pmf @ stats.betaprime.sf(x / 8, 2 * n[:, None], 9)
-    np.testing.assert_allclose(loss.sf(x), expected, rtol=1e-4)
+    means, rate = priors.Uniform(lower=1, upper=6), priors.Gamma(shape=9, rate=8)
+    found, expected = mixed_tails(means, 2, rate, limit=1e4, terms=200, near=[2, 10, 60, 200])
+    np.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
 def test_a_long_series_of_mixed_counts_keeps_the_far_tail():
     """The count's series has thousands of terms, whose rounding must not cut the tail short."""
-    counts = frequency.NegativeBinomial(mean=priors.Uniform(lower=150, upper=250), shape=3)
-    posterior = known(counts, severity.Gamma(shape=2, rate=priors.Gamma(shape=30, rate=30)))
-    loss, n = posterior.predictive(limit=1e3), np.arange(1, 4000)
-    pmf = integrate.quad_vec(lambda m: stats.nbinom.pmf(n, 3, 3 / (3 + m)) / 100, 150, 250)[0]
-    x = loss.step * (np.round(np.array([100, 400, 2000, 6000]) / loss.step) + 0.5)
-    expected = pmf @ stats.betaprime.sf(x / 30, 2 * n[:, None], 30)
+    means, rate = priors.Uniform(lower=150, upper=250), priors.Gamma(shape=30, rate=30)
+    near = [100, 400, 2000, 6000]
+    found, expected = mixed_tails(means, 3, rate, limit=1e3, terms=4000, near=near)
     assert expected[-1] < 1e-7
-    np.testing.assert_allclose(loss.sf(x), expected, rtol=2e-3)
+    np.testing.assert_allclose(found, expected, rtol=2e-3)
 
 
 def test_many_claims_refine_the_quadrature():

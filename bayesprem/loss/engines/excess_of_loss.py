@@ -28,6 +28,7 @@ from bayesprem.progress import Progress
 
 _FINEST = 4096  # steps to the limit, after the curve has been interpolated
 _WORK = 2**14  # points times scenarios, up to which a finer grid costs next to nothing
+_INTERVAL_WORK = 2**15  # points times scenarios spent on an interval
 
 
 def _small_payment(nodes: Scenarios) -> float:
@@ -118,7 +119,7 @@ def expected_loss_quantiles(ceded: Cover, layer: Layer, levels: tuple[float, ...
         span += ceded.quantile(np.array([1 - max(1e-6 * chance, 1e-13)]))[0] / layer.share
     step = _dividing(layer.limit, max(min(layer.limit / 16, small / 2), span / 2**14))
     frequencies = Frequencies(2 * fft.next_fast_len(int(span / step / 2) + 1, True), 9.0)
-    size, number = frequencies.size, int(np.clip(2**15 // frequencies.size, 200, 2000))
+    size, number = frequencies.size, int(np.clip(_INTERVAL_WORK // frequencies.size, 200, 2000))
     length, less_one = math.ceil(min(layer.limit / step, size)), frequencies.less_one(size // 2 + 1)
     if isinstance(risk, Risk):
         # The loss ceded rises with the loss in the layer, so ranking by that leaves little noise.

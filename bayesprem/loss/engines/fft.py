@@ -186,7 +186,7 @@ class _Mixer:
 
     def _gain(self, nodes: Scenarios, u: np.ndarray, radii: np.ndarray, paid: float) -> np.ndarray:
         """E[z^S] − 1 from the rows of u = pgf of a claim − 1, weighted and summed."""
-        if self._mixed is None and nodes.counts.largest() == 1:
+        if self._mixed is None and nodes.counts.largest() == 1:  # the count's pgf is linear
             return nodes.weights * nodes.counts.mean() @ u
         if radii.max() <= 0 and self._mixed is None:
             return nodes.weights @ expm1(nodes.counts[:, None].log_pgf(u))
